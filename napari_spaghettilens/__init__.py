@@ -1,0 +1,1 @@
+"""The napari plugin: a thin shell over the `spaghettilens` library."""

@@ -1,0 +1,1 @@
+"""Free-form gravitational lens models from spaghetti diagrams."""

@@ -1,0 +1,1 @@
+"""Marks on the sky and the rules that they obey."""

@@ -1,0 +1,1 @@
+"""Free-form mass maps: tiles, the two priors, and the ensemble."""

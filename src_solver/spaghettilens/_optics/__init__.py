@@ -1,0 +1,1 @@
+"""What a mass model does to light: images, contours, physical units and the verdict."""

@@ -1,0 +1,1 @@
+"""Polytopes, walks and chain statistics. Knows nothing of lenses."""

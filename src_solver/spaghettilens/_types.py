@@ -1,0 +1,15 @@
+"""Type aliases that the whole library shares."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# Called with the fraction done. It cancels the work by raising `CancelledError`.
+Progress: TypeAlias = Callable[[float], None]
+
+
+def no_progress(fraction: float) -> None:
+    """The default `Progress`, which ignores the report."""
