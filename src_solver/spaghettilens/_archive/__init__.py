@@ -1,0 +1,1 @@
+"""Saved models: the file, folders of them, comparison and export."""

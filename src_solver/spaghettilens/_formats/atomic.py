@@ -1,0 +1,86 @@
+"""Writing a file so that it appears whole or not at all, under a name that is safe everywhere."""
+
+import errno
+import os
+import re
+import secrets
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from spaghettilens._errors import InputError, SpaghettiError
+
+# Leaves room for an id and an ending within the 255 bytes that file systems allow.
+_MAX_NAME_BYTES = 120
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
+_CAUSES = {
+    errno.ENOSPC: "the disk is full",
+    errno.EDQUOT: "the disk quota is used up",
+    errno.EROFS: "the folder is read-only",
+    errno.EACCES: "the folder is read-only, or the file is in use",
+    errno.EEXIST: "a file is in the way of its folder",
+    errno.ENOTDIR: "a file is in the way of its folder",
+    errno.EISDIR: "a folder has that name",
+}
+
+
+class NameTakenError(InputError):
+    """The file exists, and was not to be replaced."""
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str], *, replace: bool = True) -> Iterator[BinaryIO]:
+    """A binary file that takes the name `path` only once it is complete and on the disk.
+
+    Missing folders are made. Without `replace`, an existing file raises `NameTakenError`, even
+    one that another process makes at the same moment.
+    """
+    path = Path(path)
+    partial = path.parent / f".{secrets.token_hex(8)}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # Not `tempfile`, whose files the other users of a shared folder could not read.
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if replace:
+            partial.replace(path)
+        else:
+            _claim(partial, path)
+    except OSError as error:
+        cause = _CAUSES.get(error.errno or 0) or error.strerror or str(error)
+        raise SpaghettiError(f"Could not write {path}: {cause}. Nothing was changed.") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text atomically, replacing any file at `path`."""
+    with atomic_write(path) as file:
+        file.write(text.encode("utf-8", "backslashreplace"))
+
+
+def safe_file_name(text: str) -> str:
+    """The text as one visible file name that Linux, macOS and Windows all accept."""
+    name = unicodedata.normalize("NFC", text)
+    name = "".join(c if c.isprintable() and c not in '<>:"/\\|?*' else "_" for c in name)
+    name = name.encode()[:_MAX_NAME_BYTES].decode(errors="ignore").strip(". ")
+    return f"_{name}" if _WINDOWS_DEVICE.match(name) else name or "lens"
+
+
+def _claim(partial: Path, path: Path) -> None:
+    try:
+        try:
+            os.link(partial, path)
+        except FileExistsError:
+            raise
+        except OSError:
+            # Memory sticks and some network drives have no hard links: reserve the name instead.
+            path.touch(exist_ok=False)
+            partial.replace(path)
+    except FileExistsError:
+        raise NameTakenError(f"{path} exists, and was not replaced. Choose another name.") from None

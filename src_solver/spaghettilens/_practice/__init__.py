@@ -1,0 +1,1 @@
+"""Learning to read lenses: exercises, their marking, and the arrival-time explorer."""
