@@ -1,0 +1,56 @@
+"""From a WCS to the local frame. The one place where a WCS is evaluated."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spaghettilens._imaging.sky import SkyFrame
+from spaghettilens._types import Array
+
+if TYPE_CHECKING:
+    from astropy.wcs import WCS
+
+# Pixels. Long enough to beat rounding, short enough to follow a distortion.
+_STEP = 4.0
+_MAX_STEPS = 12
+
+
+def pixel_to_sky(wcs: "WCS", column: ArrayLike, row: ArrayLike) -> tuple[Any, Any]:
+    """ICRS RA and Dec in degrees, of 0-based pixel positions."""
+    system = wcs.wcs.radesys
+    # FK5 at J2000 is ICRS to 0.03″, well inside the error of any header that names it.
+    if wcs.wcs.lngtyp == "RA" and (system == "ICRS" or (system, wcs.wcs.equinox) == ("FK5", 2000)):
+        world = wcs.all_pix2world(column, row, 0)
+        return world[wcs.wcs.lng], world[wcs.wcs.lat]
+    sky = wcs.pixel_to_world(column, row).icrs
+    return sky.ra.deg, sky.dec.deg
+
+
+def central_frame(wcs: "WCS", shape: tuple[int, ...]) -> SkyFrame:
+    """The frame whose origin is the middle of an image."""
+    ra, dec = pixel_to_sky(wcs, (shape[1] - 1) / 2, (shape[0] - 1) / 2)
+    return SkyFrame(float(ra), float(dec))
+
+
+def local_affine(wcs: "WCS", shape: tuple[int, ...], frame: SkyFrame) -> Array:
+    """The affine from (column, row, 1) to (x, y, 1) that is exact nearest to the frame's origin."""
+    last = np.array([shape[1], shape[0]]) - 1.0
+    pixel = last / 2
+    for _ in range(_MAX_STEPS):
+        affine = _tangent(wcs, pixel, frame)
+        if not np.isfinite(affine).all():
+            break
+        previous, pixel = pixel, np.clip(np.linalg.inv(affine)[:2, 2], 0, last)
+        if np.abs(pixel - previous).max() < 0.01:
+            break
+    return affine
+
+
+def _tangent(wcs: "WCS", pixel: Array, frame: SkyFrame) -> Array:
+    probes = pixel + _STEP * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)])
+    here, right, left, up, down = np.transpose(frame.from_sky(*pixel_to_sky(wcs, *probes.T)))
+    affine = np.eye(3)
+    affine[:2, :2] = np.column_stack([right - left, up - down]) / (2 * _STEP)
+    affine[:2, 2] = here - affine[:2, :2] @ pixel
+    return affine
