@@ -1,0 +1,1 @@
+"""What every part of the plugin works through: background jobs, our layers and keys."""

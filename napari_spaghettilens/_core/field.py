@@ -1,0 +1,90 @@
+"""Keeps the session's observation and the viewer's image layers in step."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from napari_spaghettilens._coordinates import to_world
+from napari_spaghettilens._core.layers import DATA_PREFIX, OWNED
+from napari_spaghettilens._data.layers import observation_in, observation_layer_data
+from spaghettilens._errors import SpaghettiError
+from spaghettilens._imaging.observation import Observation
+from spaghettilens._markup.diagram import Diagram, image_radii
+from spaghettilens._markup.sketch import Sketch
+
+if TYPE_CHECKING:
+    from napari_spaghettilens._session import Session
+
+# The first view of a lens reaches this many times as far as its outermost image.
+_MARGIN = 1.8
+
+
+class Field:
+    def __init__(self, session: "Session") -> None:
+        self._session = session
+        session.listen(session.viewer.layers.events.inserted, self._inserted)
+        session.listen(session.viewer.layers.events.removed, self._removed)
+        if session.observation is None:
+            session.jobs.later(self._look)
+
+    def show(self, observation: Observation | None, diagram: Diagram | None) -> None:
+        """Give an observation layers of our own, in place of the last one's, and look at it."""
+        layers = self._session.layers
+        layer_data = observation_layer_data(observation) if observation else []
+        keys = [f"{DATA_PREFIX}{number}" for number in range(len(layer_data))]
+        layers.remove(*set(layers.keys(DATA_PREFIX)).difference(keys))
+        for key, data in zip(keys, layer_data, strict=True):
+            layers.put(key, data, afresh=True)
+        if diagram is not None and diagram.all_images:
+            look_at(self._session.viewer, *diagram.centre, _MARGIN * image_radii(diagram).max())
+        elif observation is not None:
+            band = observation.sharpest
+            look_at(self._session.viewer, *band.middle, band.step * max(band.shape) / 2)
+
+    def _inserted(self, event: Any) -> None:
+        layer = event.value
+        # Another plugin's image does not take over from the one that is being modelled.
+        opened = layer.source.path or layer.source.sample or self._session.observation is None
+        if isinstance(layer, Image) and OWNED not in layer.metadata and opened:
+            self._session.jobs.later(self._look)
+
+    def _removed(self, event: Any) -> None:
+        if isinstance(event.value, Image) and OWNED not in event.value.metadata:
+            self._session.jobs.later(self._look)
+
+    def _look(self) -> None:
+        try:
+            self._session.set_observation(observation_in(self._session.viewer))
+        except SpaghettiError as error:
+            self._session.report(error)
+
+
+def look_at(viewer: ViewerModel, x: float, y: float, radius: float) -> None:
+    """Fill the canvas with a circle on the sky, north up."""
+    camera = viewer.scene.camera
+    camera.orientation2d = ("up", "right")
+    if radius > 0 and np.isfinite([x, y, radius]).all():
+        camera.center = tuple(to_world((x, y)))
+        camera.zoom = min(viewer.canvas.size) / (2 * radius)
+
+
+def carrier(
+    old: Observation, new: Observation, sketch: Sketch
+) -> Callable[[float, float], tuple[Any, Any]] | None:
+    """What takes positions from one observation to another, or None if the field is another."""
+    before, after = old.sharpest, new.sharpest
+    if (here := old.frame) and (there := new.frame):
+
+        def on_sky(x: float, y: float) -> tuple[Any, Any]:
+            return (x, y) if here == there else there.from_sky(*here.to_sky(x, y))
+
+        covered = all(after.covers(*on_sky(*mark.point)) for mark in sketch.marks[:1])
+        return on_sky if covered else None
+    if old.name != new.name:
+        return None
+    if before.shape != after.shape or np.array_equal(before.affine, after.affine):
+        return lambda x, y: (x, y)
+    return lambda x, y: after.to_frame(*before.to_pixel(x, y))

@@ -1,0 +1,57 @@
+"""Keyboard shortcuts that can be taken back."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+
+class Keys:
+    """Binds keys on the viewer, and on our own layers, where napari's own would hide them."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._actions: dict[str, Callable[[], object]] = {}
+        self._providers: list[ViewerModel | Layer] = [viewer]
+        self._bound: list[tuple[ViewerModel | Layer, str]] = []
+
+    def bind(self, key: str, action: Callable[[], object]) -> None:
+        """Make a key such as "W" or "Control-Z" call `action()`."""
+        self.unbind(key)
+        self._actions[key] = action
+        for provider in self._providers:
+            self._attach(provider, key)
+
+    def unbind(self, key: str) -> None:
+        self._actions.pop(key, None)
+        self._detach(lambda _, bound: bound == key)
+
+    def serve(self, layer: Layer) -> None:
+        self._providers.append(layer)
+        for key in self._actions:
+            self._attach(layer, key)
+
+    def release(self, layer: Layer) -> None:
+        self._providers = [provider for provider in self._providers if provider is not layer]
+        self._detach(lambda provider, _: provider is layer)
+
+    def close(self) -> None:
+        self._detach(lambda *_: True)
+        self._actions.clear()
+        self._providers.clear()
+
+    def _attach(self, provider: ViewerModel | Layer, key: str) -> None:
+        def pressed(_: object) -> None:
+            self._actions[key]()
+
+        # A key that another plugin or the user has bound stays theirs.
+        with suppress(ValueError):
+            provider.bind_key(key, pressed)
+            self._bound.append((provider, key))
+
+    def _detach(self, chosen: Callable[[Any, str], bool]) -> None:
+        for provider, key in self._bound:
+            if chosen(provider, key):
+                provider.bind_key(key, None, overwrite=True)
+        self._bound = [binding for binding in self._bound if not chosen(*binding)]

@@ -1,0 +1,180 @@
+"""The layers that belong to the plugin, known by a key and not by their name."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
+from psygnal import Signal
+
+from napari_spaghettilens._core.keys import Keys
+
+# In the metadata of every layer that we own, with the layer's key as its value.
+OWNED = "spaghettilens_key"
+DATA_PREFIX = "data/"
+PLAIN_VIEW = "Data only"
+
+# Once the user has changed one of these, it is theirs.
+_LOOKS = {"name", "opacity", "blending", "contrast_limits", "colormap", "gamma", "interpolation2d"}
+_AT_CREATION_ONLY = {"visible", "ndim", "rgb", "multiscale", "shape_type", "metadata", "units"}
+_HEIGHTS = {"image": 1, "labels": 2, "vectors": 3, "points": 4, "shapes": 5}
+
+
+class OwnedLayers:
+    """Adds and updates our layers, and shows them one view at a time."""
+
+    view_changed = Signal()
+
+    def __init__(self, viewer: ViewerModel, keys: Keys) -> None:
+        self._viewer, self._keys = viewer, keys
+        self._looks: dict[str, dict[str, Any]] = {}
+        self._views: dict[str, set[str]] = {}
+        self._view = PLAIN_VIEW
+        self.rearranging = False
+        for layer in self:
+            keys.serve(layer)
+
+    def __iter__(self) -> Iterator[Layer]:
+        return iter([layer for layer in self._viewer.layers if OWNED in layer.metadata])
+
+    def get(self, key: str) -> Layer | None:
+        return next((layer for layer in self if layer.metadata[OWNED] == key), None)
+
+    def put(
+        self,
+        key: str,
+        layer_data: tuple[Any, ...],
+        view: str | None = None,
+        *,
+        afresh: bool = False,
+    ) -> Layer:
+        """Add a layer from napari's `(data, options, type)`, or update the one with this key.
+
+        The user's visibility, name, opacity and contrast, and the selected layer, stay as they
+        are, though `afresh` resets them. A layer that belongs to a `view` appears
+        only when that view is chosen.
+        """
+        data, options, kind = layer_data
+        if view is not None:
+            self.join(view, key)
+        layer = self.get(key)
+        if layer is not None and not _can_take(layer, data, options, kind):
+            options = {**options, "visible": layer.visible}
+            self.remove(key)
+            layer = None
+        if layer is None:
+            layer = self._add(key, data, options, kind)
+        else:
+            if afresh:
+                self._looks[key] = {name: getattr(layer, name) for name in _LOOKS & options.keys()}
+                layer.visible = options.get("visible", True)
+            self._update(key, layer, data, options)
+        return layer
+
+    def remove(self, *keys: str) -> None:
+        for key in keys:
+            if (layer := self.get(key)) is not None:
+                self._viewer.layers.remove(layer)
+
+    def keys(self, prefix: str = "") -> list[str]:
+        return [layer.metadata[OWNED] for layer in self if layer.metadata[OWNED].startswith(prefix)]
+
+    def join(self, view: str, *keys: str) -> None:
+        """Make layers part of a view, which thereby joins the cycle of views."""
+        is_new = view not in self._views
+        self._views.setdefault(view, set()).update(keys)
+        if is_new:
+            self.view_changed.emit()
+
+    def leave(self, view: str) -> None:
+        """Take a view out of the cycle, and remove the layers that were in no other."""
+        keys = self._views.pop(view, set())
+        self.remove(*keys.difference(*self._views.values()))
+        if view == self._view:
+            self.show_view(self.views[0])
+        self.view_changed.emit()
+
+    def is_wanted(self, key: str) -> bool:
+        """Whether a layer shows, or would if it were added now."""
+        if (layer := self.get(key)) is not None:
+            return bool(layer.visible)
+        views = [view for view, keys in self._views.items() if key in keys]
+        return not views or self._view in views
+
+    @property
+    def views(self) -> list[str]:
+        return [*self._views, PLAIN_VIEW]
+
+    @property
+    def view(self) -> str:
+        return self._view
+
+    def show_view(self, view: str) -> None:
+        self._view = view
+        for key in set().union(*self._views.values()):
+            if (layer := self.get(key)) is not None:
+                layer.visible = key in self._views.get(view, ())
+        self.view_changed.emit()
+
+    def step_view(self, step: int = 1) -> None:
+        views = self.views
+        self.show_view(views[(views.index(self._view) + step) % len(views)])
+
+    def _add(self, key: str, data: Any, options: dict[str, Any], kind: str) -> Layer:
+        options = {"visible": self.is_wanted(key), "units": "arcsec", **options}
+        options["metadata"] = {**options.get("metadata", {}), OWNED: key}
+        layer = Layer.create(data, options, kind)
+        layers = self._viewer.layers
+        above = (layers.index(other) for other in self if _height(other) > _height(layer))
+        selected = list(layers.selection)
+        self.rearranging = True
+        try:
+            layers.insert(next(above, len(layers)), layer)
+            if selected:
+                layers.selection.clear()
+                layers.selection.update(selected)
+        finally:
+            self.rearranging = False
+        self._keys.serve(layer)
+        self._looks[key] = {name: getattr(layer, name) for name in _LOOKS & options.keys()}
+        return layer
+
+    def _update(self, key: str, layer: Layer, data: Any, options: dict[str, Any]) -> None:
+        looks = self._looks.setdefault(key, {})
+        untouched = {name for name in looks if _same(getattr(layer, name), looks[name])}
+        if "shape_type" in options and len(data):
+            data = [(shape, options["shape_type"]) for shape in data]
+        layer.data = data
+        layer.metadata.update(options.get("metadata", {}))
+        for name, value in options.items():
+            if name in _AT_CREATION_ONLY or (name in _LOOKS and name not in untouched):
+                continue
+            if not _same(getattr(layer, name), value):
+                setattr(layer, name, value)
+            if name in _LOOKS:
+                looks[name] = getattr(layer, name)
+
+
+def _can_take(layer: Layer, data: Any, options: dict[str, Any], kind: str) -> bool:
+    if _kind(layer) != kind:
+        return False
+    if kind != "image":
+        return True
+    return not (layer.multiscale or options.get("multiscale")) and layer.data.ndim == np.ndim(data)
+
+
+def _kind(layer: Layer) -> str:
+    return type(layer).__name__.lower()
+
+
+def _height(layer: Layer) -> int:
+    """Data lie lowest, then maps, lines and marks."""
+    return 0 if layer.metadata[OWNED].startswith(DATA_PREFIX) else _HEIGHTS.get(_kind(layer), 1)
+
+
+def _same(held: Any, value: Any) -> bool:
+    # Colour maps are told by their names, and affines by their matrices.
+    held, value = (getattr(v, "affine_matrix", getattr(v, "name", v)) for v in (held, value))
+    plain = (str, int, float, tuple, list, np.ndarray)
+    return isinstance(held, plain) and isinstance(value, plain) and np.array_equal(held, value)

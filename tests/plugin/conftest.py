@@ -1,0 +1,51 @@
+import os
+import sys
+import time
+
+import pytest
+
+HAS_SCREEN = sys.platform != "linux" or any(map(os.environ.get, ["DISPLAY", "WAYLAND_DISPLAY"]))
+if not HAS_SCREEN:
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+
+@pytest.fixture
+def settle(qapp):
+    """`settle(session)` returns once all background work is done and shown."""
+
+    def wait(session, timeout=300):
+        deadline = time.monotonic() + timeout
+        qapp.processEvents()
+        while session.jobs.busy:
+            assert time.monotonic() < deadline, "the background work never ended"
+            time.sleep(0.005)
+            qapp.processEvents()
+
+    return wait
+
+
+@pytest.fixture
+def session(qtbot):
+    """A session on a viewer with no window: quick, and it needs no screen."""
+    from napari.components import ViewerModel
+
+    from napari_spaghettilens._session import session_of
+
+    session = session_of(ViewerModel())
+    yield session
+    session.close()
+
+
+@pytest.fixture
+def window(qtbot):
+    """A real napari window, 1366 x 768."""
+    if not HAS_SCREEN:
+        pytest.skip("needs a screen: run under xvfb-run")
+    import napari
+
+    viewer = napari.Viewer(show=False)
+    viewer.window.resize(1366, 768)
+    viewer.show()
+    yield viewer
+    viewer.close()
+    qtbot.wait(10)
