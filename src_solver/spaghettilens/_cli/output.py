@@ -5,13 +5,12 @@ import json
 import math
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from typing import Any, TextIO
 
-from spaghettilens._errors import SpaghettiError, SpaghettiWarning
+from spaghettilens._failures import collected_warnings, failure_message
 
 Row = Mapping[str, Any]
 
@@ -133,24 +132,6 @@ def reporting(as_json: bool, columns: Sequence[Column]) -> Iterator[Report]:
     """
     with _private_stdout() as stream, redirect_stdout(sys.stderr):
         yield Report(stream, as_json, columns)
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """A list that holds, once the block ends, the text of its `SpaghettiWarning`s."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SpaghettiWarning)
-        yield messages
-    ours = (str(w.message) for w in caught if issubclass(w.category, SpaghettiWarning))
-    messages.extend(dict.fromkeys(ours))
-
-
-def failure_message(error: Exception) -> str:
-    """One line that says why a lens or file failed."""
-    if isinstance(error, SpaghettiError | OSError):
-        return str(error)
-    return f"Unexpected {type(error).__name__}: {error}. Please report this, with the input file."
 
 
 @contextmanager
