@@ -27,10 +27,15 @@ def pixel_to_sky(wcs: "WCS", column: ArrayLike, row: ArrayLike) -> tuple[Any, An
     return sky.ra.deg, sky.dec.deg
 
 
+def frame_at(wcs: "WCS", column: float, row: float) -> SkyFrame:
+    """The frame whose origin is at a pixel position."""
+    ra, dec = pixel_to_sky(wcs, column, row)
+    return SkyFrame(float(ra), float(dec))
+
+
 def central_frame(wcs: "WCS", shape: tuple[int, ...]) -> SkyFrame:
     """The frame whose origin is the middle of an image."""
-    ra, dec = pixel_to_sky(wcs, (shape[1] - 1) / 2, (shape[0] - 1) / 2)
-    return SkyFrame(float(ra), float(dec))
+    return frame_at(wcs, (shape[1] - 1) / 2, (shape[0] - 1) / 2)
 
 
 def local_affine(wcs: "WCS", shape: tuple[int, ...], frame: SkyFrame) -> Array:

@@ -69,4 +69,6 @@ def _apply(
 
 
 def _read_thinned(image: Pixels, step: int, rows: range, columns: range) -> Array:
-    return image[tuple(slice(s.start * step, s.stop * step, s.step * step) for s in (rows, columns))]
+    return image[
+        tuple(slice(s.start * step, s.stop * step, s.step * step) for s in (rows, columns))
+    ]

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # Cameras sample their PSF with about this many pixels.
 _TYPICAL_FWHM = 3.0
+# Bands of one telescope differ by about this factor, which matters less than their colour.
+_AS_SHARP = 1.6
 # Microns. Arcs are blue, and ultraviolet images are shallow.
 _ARC_WAVELENGTH = 0.5
 _PICTURE_BANDS = {"red": 0.75, "green": 0.6, "blue": 0.48}
@@ -175,7 +177,7 @@ class Observation:
     def sharpest(self) -> Band:
         """The band to model in: of those with the best resolution, the likeliest to show arcs."""
         widths = [_resolution(band) for band in self.bands]
-        sharp = [b for b, w in zip(self.bands, widths, strict=True) if w <= 1.25 * min(widths)]
+        sharp = [b for b, w in zip(self.bands, widths, strict=True) if w <= _AS_SHARP * min(widths)]
         return min(sharp, key=lambda band: abs(math.log((band.wavelength or 1) / _ARC_WAVELENGTH)))
 
     @property

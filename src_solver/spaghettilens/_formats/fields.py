@@ -1,0 +1,153 @@
+"""Sorting many image files into the fields that they show."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from spaghettilens._errors import InputError
+from spaghettilens._formats.image_names import bare_name, field_title, is_picture, parse_name
+from spaghettilens._formats.sidecars import listing_of, owners_of
+from spaghettilens._imaging.astrometry import central_frame, local_affine
+from spaghettilens._types import Array
+
+# Cutouts of one object have their middles within this fraction of their size.
+_SAME_PLACE = 0.1
+
+
+@dataclass(frozen=True)
+class Field:
+    """The files to give to `read_observation`, which finds their noise maps and PSFs itself."""
+
+    name: str
+    paths: tuple[Path, ...]
+
+
+@dataclass(frozen=True)
+class _Footprint:
+    """Files, their bands, and where they point: a unit vector and a size in radians."""
+
+    paths: tuple[Path, ...]
+    bands: frozenset[str] = frozenset()
+    direction: Array | None = None
+    size: float = 0.0
+
+    def joined(self, other: "_Footprint") -> "_Footprint":
+        return replace(self, paths=self.paths + other.paths, bands=self.bands | other.bands)
+
+    def completes(self, other: "_Footprint", reach: float) -> bool:
+        """Whether these are further bands of the same place, as far as can be told."""
+        if not (self.bands and other.bands) or self.bands & other.bands:
+            return False
+        if self.direction is None or other.direction is None:
+            return True
+        distance = np.linalg.norm(self.direction - other.direction)
+        return bool(distance <= reach * max(self.size, other.size))
+
+
+def image_files(folder: Path) -> list[Path]:
+    """A folder's FITS images without their sidecars or, where it has none, its pictures."""
+    listing = listing_of(folder)
+    return [folder / name for name in listing.images or listing.pictures]
+
+
+def group_fields(paths: Iterable[str | os.PathLike[str]]) -> list[Field]:
+    """The fields in some files and folders. Folders within folders are not searched.
+
+    Files of one folder are one field if they hold different bands, and either their names differ
+    only by the band or their middles coincide on the sky. A file that cannot be read is a field of
+    its own, so that reading it gives the cause.
+    """
+    folders: defaultdict[Path, dict[Path, None]] = defaultdict(dict)
+    for path in map(Path, paths):
+        for file in image_files(path) if path.is_dir() else [path]:
+            if not owners_of(file):
+                folders[file.parent][file] = None
+    groups = [group for files in folders.values() for group in _by_place(_by_name(list(files)))]
+    return [Field(field_name(group.paths), group.paths) for group in groups]
+
+
+def field_name(paths: Iterable[Path]) -> str:
+    """What the files' names have in common or, if that is next to nothing, their folder's name."""
+    paths = list(paths)
+    first, *others = (field_title(bare_name(path)) for path in paths)
+    if not others and parse_name(bare_name(paths[0])).band is None and first:
+        return first
+    shared = os.path.commonprefix([first, *others])
+    if any(title[len(shared) : len(shared) + 1].isalnum() for title in (first, *others)):
+        shared = shared[: max(map(shared.rfind, "_- ")) + 1]
+    shared = shared.strip("_-. ")
+    # An object's name has a number in it, unlike "converted" or "cutout".
+    telling = any(map(str.isdigit, shared))
+    return shared if telling else paths[0].absolute().parent.name or shared or "image"
+
+
+def _by_name(files: list[Path]) -> list[_Footprint]:
+    if len(files) == 1:
+        return [_Footprint(tuple(files))]
+    namesakes: defaultdict[tuple[str, ...], list[_Footprint]] = defaultdict(list)
+    for file in files:
+        new, name = _footprint(file), parse_name(bare_name(file))
+        groups = namesakes[name.field]
+        for n, group in enumerate(groups):
+            if _named(group).completes(_named(new), reach=0.5):
+                groups[n] = group.joined(new)
+                break
+        else:
+            groups.append(new)
+    return [group for groups in namesakes.values() for group in groups]
+
+
+def _named(footprint: _Footprint) -> _Footprint:
+    """With the bands that the file names give, which tell apart two visits in one filter."""
+    bands = {parse_name(bare_name(path)).band for path in footprint.paths if not is_picture(path)}
+    return replace(footprint, bands=frozenset(filter(None, bands)))
+
+
+def _by_place(groups: list[_Footprint]) -> list[_Footprint]:
+    placed = [group for group in groups if group.direction is not None and group.bands]
+    if len(placed) < 2:
+        return groups
+    from scipy.spatial import KDTree
+
+    tree = KDTree([group.direction for group in placed])
+    merged = {group.paths: group for group in groups}
+    for group in placed:
+        if group.paths not in merged:
+            continue
+        # Mocks often all claim one position; a repeated band among neighbours gives them away.
+        distances, found = tree.query(group.direction, k=min(len(placed), 32))
+        near = [placed[n] for n in sorted(found[distances <= _SAME_PLACE * group.size])]
+        bands = [band for neighbour in near for band in neighbour.bands]
+        if len(bands) == len(set(bands)):
+            for other in near:
+                if other is not group and other.paths in merged:
+                    merged[group.paths] = merged[group.paths].joined(merged.pop(other.paths))
+    return list(merged.values())
+
+
+def _footprint(path: Path) -> _Footprint:
+    from spaghettilens._formats.fits_bands import band_name, science_planes
+    from spaghettilens._formats.fits_planes import read_planes
+    from spaghettilens._formats.fits_wcs import celestial_wcs
+
+    footprint = _Footprint((path,))
+    if is_picture(path):
+        return footprint
+    try:
+        planes = science_planes(read_planes(path, load=False))
+        footprint = replace(footprint, bands=frozenset(filter(None, map(band_name, planes))))
+        shape = planes[0].shape
+        wcs = celestial_wcs(planes[0].cards, shape)
+    except InputError:
+        return footprint
+    if wcs is None:
+        return footprint
+    frame = central_frame(wcs, shape)
+    ra, dec = np.radians([frame.ra, frame.dec])
+    step = np.sqrt(abs(np.linalg.det(local_affine(wcs, shape, frame))))
+    direction = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+    return replace(footprint, direction=direction, size=np.radians(step * max(shape) / 3600))
