@@ -1,0 +1,1 @@
+"""Simulated lenses with known answers."""
