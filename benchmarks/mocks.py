@@ -53,9 +53,18 @@ class Mock:
 
 
 def mock_lens(
-    seed: int, survey: str, *, images: int = 4, quasar: bool = False, bands: int = 1
+    seed: int,
+    survey: str,
+    *,
+    images: int = 4,
+    quasar: bool = False,
+    bands: int = 1,
+    brightness: float = 1,
 ) -> Mock:
-    """A power-law lens with shear that makes 2 or 4 `images` of a clumpy galaxy or a quasar."""
+    """A power-law lens with shear that makes 2 or 4 `images` of a clumpy galaxy or a quasar.
+
+    The arcs' total signal-to-noise ratio is 60 to 250, times `brightness`.
+    """
     rng, camera = np.random.default_rng(seed), SURVEYS[survey]
     radius = rng.uniform(*camera.einstein_radii)
     centre = rng.normal(0, camera.pixel, 2)
@@ -68,9 +77,11 @@ def mock_lens(
             {"gamma1": shear[0], "gamma2": shear[1], "ra_0": centre[0], "dec_0": centre[1]},
         ]
         source = centre + radius * rng.uniform(-1, 1, 2) * (0.15 if images == 4 else 0.45)
-        x, y = LensEquationSolver(lens).image_position_from_source(
-            *source, mass, solver="analytical", magnification_limit=0.1
-        )
+        # The solver also tries the lens's very centre.
+        with np.errstate(invalid="ignore"):
+            x, y = LensEquationSolver(lens).image_position_from_source(
+                *source, mass, solver="analytical", magnification_limit=0.1
+            )
         gaps = np.hypot(x - x[:, None], y - y[:, None])[np.triu_indices(len(x), 1)]
         if len(x) == images and gaps.min() > max(1.2 * camera.fwhm, 0.3 * radius):
             break
@@ -83,7 +94,7 @@ def mock_lens(
     galaxy = draw(camera, [sersic(radius * rng.uniform(0.5, 1.2), rng.uniform(3, 5), shape)])
     galaxy = with_signal(galaxy, rng.uniform(300, 1200))
     arcs = draw(camera, _clumpy_source(rng, source, radius), lens, mass)
-    arcs = with_signal(arcs, rng.uniform(60, 250) / (3 if quasar else 1))
+    arcs = with_signal(arcs, brightness * rng.uniform(60, 250) / (3 if quasar else 1))
     if quasar:
         fluxes = np.abs(magnifications) * rng.lognormal(0, 0.2, images)
         arcs += with_signal(draw_points(camera, x, y, fluxes), rng.uniform(200, 1000))

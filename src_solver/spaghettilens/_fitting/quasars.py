@@ -1,0 +1,52 @@
+"""Quasar images: point sources in the image plane, each with a flux of its own.
+
+Their fluxes are not tied to the model's magnifications, which microlensing, dust and variability
+all upset.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from spaghettilens._fitting.light_fit import LightFit, Pixels
+from spaghettilens._fitting.mask import near
+from spaghettilens._types import Array
+
+# No PSF is known better than this fraction of its own brightness.
+_PSF_ERROR = 0.05
+# Arcs leave more than this fraction of a point's peak beside it.
+_MOST_LEFT_OVER = 0.17
+
+
+def looks_like_quasar(pixels: Pixels, light: LightFit) -> bool:
+    """Whether the brighter half of the marked images are clearly seen, and shaped like the PSF."""
+    residual = np.where(np.isfinite(pixels.noise), pixels.data - light.galaxies - light.points, 0)
+    residual = ndimage.gaussian_filter(residual, pixels.fwhm / 4)
+    peaks = light.amplitudes[light.layout.galaxy_components :] * pixels.psf.max()
+    brightest = np.argsort(-peaks)[: (len(peaks) + 1) // 2]
+    if peaks[brightest].min() < 10 * np.median(pixels.noise):
+        return False
+    left_over = [
+        residual[near(residual.shape, light.layout.points[n][None], 1.5 * pixels.fwhm)].max(
+            initial=0
+        )
+        for n in brightest
+    ]
+    return bool(np.mean(left_over / peaks[brightest]) < _MOST_LEFT_OVER)
+
+
+def psf_error(points: Array) -> Array:
+    """The error in an image of point sources that comes from not knowing the PSF exactly."""
+    return _PSF_ERROR * ndimage.maximum_filter(np.abs(points), 3)
+
+
+def point_columns(light: LightFit, fwhm: float) -> Array:
+    """Changes of each image's flux, position, shape and wings, each of about the size expected."""
+    first, columns = light.layout.galaxy_components, []
+    for flux, point in zip(light.amplitudes[first:], light.drawing.components[first:], strict=True):
+        image = flux * point
+        down, across = np.gradient(image)
+        bends = [*np.gradient(down), np.gradient(across, axis=1)]
+        wings = [ndimage.gaussian_filter(image, width * fwhm) for width in (0.5, 1, 2)]
+        columns += [0.3 * image, 0.3 * down, 0.3 * across]
+        columns += [0.02 * fwhm**2 * bend for bend in bends] + [0.1 * wing for wing in wings]
+    return np.array(columns)
