@@ -1,9 +1,11 @@
 """Sorting many image files into the fields that they show."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from spaghettilens._errors import InputError
 from spaghettilens._formats.image_names import bare_name, field_title, is_picture, parse_name
 from spaghettilens._formats.sidecars import listing_of, owners_of
 from spaghettilens._imaging.astrometry import central_frame, local_affine
+from spaghettilens._imaging.observation import Observation
 from spaghettilens._types import Array
 
 # Cutouts of one object have their middles within this fraction of their size.
@@ -72,17 +75,32 @@ def group_fields(paths: Iterable[str | os.PathLike[str]]) -> list[Field]:
 
 def field_name(paths: Iterable[Path]) -> str:
     """What the files' names have in common or, if that is next to nothing, their folder's name."""
-    paths = list(paths)
-    first, *others = (field_title(bare_name(path)) for path in paths)
-    if not others and parse_name(bare_name(paths[0])).band is None and first:
-        return first
-    shared = os.path.commonprefix([first, *others])
-    if any(title[len(shared) : len(shared) + 1].isalnum() for title in (first, *others)):
-        shared = shared[: max(map(shared.rfind, "_- ")) + 1]
-    shared = shared.strip("_-. ")
+    files = list(dict.fromkeys(paths))
+    titles = [field_title(bare_name(path)) for path in files]
+    if len(files) == 1 and titles[0] and parse_name(bare_name(files[0])).band is None:
+        return titles[0]
+    parts = zip(*(re.split(r"(?=[_ ])", title) for title in titles), strict=False)
+    shared = "".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, parts))
     # An object's name has a number in it, unlike "converted" or "cutout".
     telling = any(map(str.isdigit, shared))
-    return shared if telling else paths[0].absolute().parent.name or shared or "image"
+    return shared if telling else files[0].absolute().parent.name or shared or "image"
+
+
+def are_one_field(one: Observation, other: Observation) -> bool:
+    """Whether two observations that were read from files are different bands of one place."""
+    files = [{band.path for band in each.bands} for each in (one, other)]
+    names = [{band.name for band in each.bands} for each in (one, other)]
+    if one.picture or other.picture or None in files[0] | files[1] or files[0] & files[1]:
+        return False
+    if one.frame and other.frame and not names[0] & names[1]:
+        return _shows_middle(one, other) or _shows_middle(other, one)
+    return len(group_fields(filter(None, files[0] | files[1]))) == 1
+
+
+def _shows_middle(wide: Observation, narrow: Observation) -> bool:
+    assert wide.frame and narrow.frame
+    middle = wide.frame.from_sky(*narrow.frame.to_sky(*narrow.bands[0].middle))
+    return any(band.covers(*middle) for band in wide.bands)
 
 
 def _by_name(files: list[Path]) -> list[_Footprint]:

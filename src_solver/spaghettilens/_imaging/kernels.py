@@ -18,7 +18,7 @@ def kernel_fwhm(kernel: Array) -> float:
     return 2 * core * math.sqrt(2 ** (1 / beta) - 1)
 
 
-def moffat_profile(radius: Array, fwhm: float) -> Array:
+def moffat_profile(radius: Array, fwhm: float | Array) -> Array:
     """A star with ordinary wings and a peak of 1."""
     return (1 + (2 ** (1 / _MOFFAT_BETA) - 1) * (2 * radius / fwhm) ** 2) ** -_MOFFAT_BETA
 

@@ -1,0 +1,71 @@
+"""Observations from image layers that we did not make."""
+
+import weakref
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from napari_spaghettilens._coordinates import UNITS, to_world_affine
+from napari_spaghettilens._data.layer_data import SHOWN, Shown
+from spaghettilens._formats.image_names import is_fits
+from spaghettilens._formats.sidecars import listing_of
+from spaghettilens._imaging.observation import Observation, observation_from_array
+from spaghettilens._types import Array
+
+# A larger layer is not copied into memory for the asking.
+_MOST_PIXELS = 8000 * 8000
+
+_made: weakref.WeakKeyDictionary[Image, tuple[Any, Observation]] = weakref.WeakKeyDictionary()
+
+
+def fits_source(layer: Image) -> Path | None:
+    """The FITS file or folder that napari's own reader made this layer from, losing its WCS."""
+    if not layer.source.path or layer.source.reader_plugin not in ("napari", "builtins"):
+        return None
+    path = Path(layer.source.path)
+    return path if (listing_of(path).images if path.is_dir() else is_fits(path)) else None
+
+
+def can_be_modelled(layer: Image) -> bool:
+    return layer.ndim == 2 and 1 < np.prod(_pixels(layer).shape[:2]) <= _MOST_PIXELS
+
+
+def observation_of(layer: Image) -> Observation:
+    """The layer's pixels where they now lie. It is the same object until the data are replaced."""
+    if layer not in _made or _made[layer][0] is not layer.data:
+        observation = observation_from_array(_pixels(layer), name=layer.name)
+        affine, known = _world_affine(layer), is_in_arcsec(layer)
+        bands = tuple(replace(b, affine=affine, scale_known=known) for b in observation.bands)
+        _made[layer] = layer.data, replace(observation, bands=bands)
+    return _made[layer][1]
+
+
+def upright_observation_of(layer: Image, pixel_scale: float | None = None) -> Observation:
+    """The layer's pixels as a picture: north up, and centred on the origin."""
+    return observation_from_array(_pixels(layer), pixel_scale, layer.name)
+
+
+def is_in_arcsec(layer: Image) -> bool:
+    return all(str(unit) == "arcsecond" for unit in layer.units)
+
+
+def adopt(layer: Image, observation: Observation) -> None:
+    """Make the layer show an observation of its own pixels. Only its placement changes."""
+    layer.scale, layer.translate, layer.rotate, layer.shear = (1, 1), (0, 0), 0, [0]
+    layer.affine = to_world_affine(observation.bands[0].affine)
+    layer.units = UNITS
+    layer.metadata[SHOWN] = Shown(observation, band=observation.bands[0].name)
+
+
+def _pixels(layer: Image) -> Any:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def _world_affine(layer: Image) -> Array:
+    origin, down, across = (np.array(layer.data_to_world(p)) for p in ((0, 0), (1, 0), (0, 1)))
+    matrix = np.eye(3)
+    matrix[:2] = np.column_stack([down - origin, across - origin, origin])
+    return to_world_affine(matrix)

@@ -1,0 +1,98 @@
+"""An observation as napari's layer data: a layer a band, and views that combine them."""
+
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from napari.layers import Layer
+
+from napari_spaghettilens._coordinates import UNITS, to_world_affine
+from spaghettilens._imaging.colour import LARGEST_COMPOSITE, colour_composite
+from spaghettilens._imaging.lazy import LazyImage, Pixels, thinned
+from spaghettilens._imaging.observation import Band, Observation
+from spaghettilens._imaging.stretch import Stretch, display_stretch
+from spaghettilens._types import Array
+
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
+
+SHOWN = "spaghettilens_shown"
+COLOUR, DIFFERENCE = "colour", "colour difference"
+
+# Pixels. The side of a mosaic's coarsest level.
+_OVERVIEW = 1024
+
+
+@dataclass(frozen=True)
+class Shown:
+    """In a layer's metadata: its observation, and either its band's name or its kind of view."""
+
+    observation: Observation
+    band: str | None = None
+    view: str | None = None
+
+    def __deepcopy__(self, memo: object) -> Self:
+        # A duplicate of a layer shows the same observation, not a copy of it.
+        return self
+
+
+def shown_by(layer: Layer) -> Shown | None:
+    return layer.metadata.get(SHOWN)
+
+
+def observation_layer_data(observation: Observation) -> list[LayerData]:
+    """Bottom first. Only the top layer is visible: the colour composite, if there can be one."""
+    if observation.picture and len(observation.bands) == 3:
+        return [colour_layer_data(observation, *colour_composite(observation))]
+    best = observation.sharpest
+    ordered = sorted(observation.bands, key=lambda band: (band is best, -(band.wavelength or 0)))
+    layers = [band_layer_data(observation, band) for band in ordered]
+    if len(layers) == 1:
+        return layers
+    # The composite of a mosaic is only a patch, so the best band shows around it.
+    for _, options, _ in layers[:-1] if max(best.shape) > LARGEST_COMPOSITE else layers:
+        options["visible"] = False
+    return [*layers, colour_layer_data(observation, *colour_composite(observation))]
+
+
+def band_layer_data(observation: Observation, band: Band) -> LayerData:
+    is_picture = observation.picture and len(observation.bands) == 1
+    stretch = Stretch(0, 255, 1) if is_picture else display_stretch(band.data)
+    options = _options(band.affine, Shown(observation, band=band.name)) | _looks(stretch)
+    if isinstance(band.data, LazyImage):
+        return _pyramid(band.data), options | {"multiscale": True}, "image"
+    return band.data, options, "image"
+
+
+def colour_layer_data(observation: Observation, rgb: Array, affine: Array) -> LayerData:
+    return rgb, _options(affine, Shown(observation, view=COLOUR)) | {"rgb": True}, "image"
+
+
+def difference_layer_data(observation: Observation, image: Array, affine: Array) -> LayerData:
+    options = _options(affine, Shown(observation, view=DIFFERENCE))
+    return image, options | _looks(display_stretch(image)), "image"
+
+
+def _options(affine: Array, shown: Shown) -> dict[str, Any]:
+    field, part = shown.observation.name, shown.band or shown.view
+    alone = part == field or (shown.observation.picture and part == COLOUR)
+    return {
+        # The layer list cuts long names at their end.
+        "name": field if alone else f"{part} · {field}",
+        "affine": to_world_affine(affine),
+        "units": UNITS,
+        "metadata": {SHOWN: shown},
+        "visible": True,
+    }
+
+
+def _looks(stretch: Stretch) -> dict[str, Any]:
+    limits = (stretch.low, stretch.high)
+    return {"contrast_limits": limits, "gamma": stretch.gamma, "colormap": "gray"}
+
+
+def _pyramid(image: LazyImage) -> list[Pixels]:
+    levels: list[Pixels] = [image]
+    while max(levels[-1].shape) > _OVERVIEW:
+        levels.append(thinned(image, 2 ** len(levels)))
+    # napari reads the coarsest level whole, again and again.
+    return [*levels[:-1], np.asarray(levels[-1])]

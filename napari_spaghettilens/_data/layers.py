@@ -1,0 +1,194 @@
+"""Which observation a viewer shows, and keeping that observation's layers registered."""
+
+import weakref
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from napari.utils.notifications import show_info
+
+from napari_spaghettilens._coordinates import ORIENTATION, to_world_affine
+from napari_spaghettilens._core.layers import DATA_PREFIX, OWNED
+from napari_spaghettilens._data import foreign
+from napari_spaghettilens._data.layer_data import (
+    COLOUR,
+    SHOWN,
+    LayerData,
+    colour_layer_data,
+    observation_layer_data,
+    shown_by,
+)
+from spaghettilens._formats.fields import are_one_field, field_name
+from spaghettilens._formats.images import read_observation
+from spaghettilens._formats.sidecars import describe_sidecar
+from spaghettilens._imaging.colour import colour_composite
+from spaghettilens._imaging.observation import Observation
+from spaghettilens._imaging.registration import register
+
+# When each observation was first seen or last chosen. The latest is the one to model.
+_turns: weakref.WeakKeyDictionary[Observation, int] = weakref.WeakKeyDictionary()
+_clock = count()
+
+
+def observation_in(viewer: ViewerModel) -> Observation | None:
+    """The observation to model: the same object for as long as nothing changes.
+
+    Newly opened files are put in order on the way. FITS files from napari's own reader get their
+    WCS back, pictures are set upright, and further bands of a field join it. A layer that came
+    from no file is left as it is, and is used only where there is nothing else.
+    """
+    for layer in image_layers(viewer):
+        if shown_by(layer) is None:
+            _take_in(viewer, layer)
+    if observation := _latest(viewer):
+        return observation
+    others = [layer for layer in image_layers(viewer) if foreign.can_be_modelled(layer)]
+    return foreign.observation_of(others[-1]) if others else None
+
+
+def settle(viewer: ViewerModel) -> None:
+    """Put our reader's new layers in order, whether or not the panel is open."""
+    if observation := _latest(viewer):
+        bring_forward(viewer, observation)
+
+
+def in_viewers_frame(viewer: ViewerModel, observation: Observation) -> Observation:
+    """In the frame of the same field, if the viewer shows that already."""
+    for shown in observations_in(viewer):
+        if shown.frame and observation.frame and are_one_field(shown, observation):
+            return observation.in_frame(shown.frame)
+    return observation
+
+
+def image_layers(viewer: ViewerModel) -> list[Image]:
+    """Bottom first, without the maps that we computed."""
+    images = (layer for layer in viewer.layers if isinstance(layer, Image))
+    return [i for i in images if i.metadata.get(OWNED, DATA_PREFIX).startswith(DATA_PREFIX)]
+
+
+def observations_in(viewer: ViewerModel) -> list[Observation]:
+    shown = filter(None, map(shown_by, image_layers(viewer)))
+    return list(dict.fromkeys(each.observation for each in shown))
+
+
+def layers_of(viewer: ViewerModel, observation: Observation) -> list[Image]:
+    layers = image_layers(viewer)
+    return [i for i in layers if (shown := shown_by(i)) and shown.observation is observation]
+
+
+def view_layer(viewer: ViewerModel, observation: Observation, view: str) -> Image | None:
+    layers = layers_of(viewer, observation)
+    return next((i for i in layers if (shown := shown_by(i)) and shown.view == view), None)
+
+
+def prefer(observation: Observation) -> None:
+    _turns[observation] = next(_clock)
+
+
+def bring_forward(viewer: ViewerModel, observation: Observation) -> None:
+    """Hide the other fields, which all lie around the same origin, and put north up."""
+    own = layers_of(viewer, observation)
+    if not own:
+        return
+    prefer(observation)
+    for layer in image_layers(viewer):
+        if shown_by(layer) and layer not in own:
+            layer.visible = False
+    if not any(layer.visible for layer in own):
+        own[-1].visible = True
+    face_north(viewer)
+
+
+def face_north(viewer: ViewerModel) -> None:
+    viewer.scene.camera.orientation2d = ORIENTATION
+    viewer.canvas.overlays.scale_bar.visible = True
+
+
+def show_instead(viewer: ViewerModel, old: Observation, new: Observation, skip: int = 0) -> None:
+    """Move the layers of `old` to where `new` puts its bands, which follow `skip` others there."""
+    bands = {was.name: band for was, band in zip(old.bands, new.bands[skip:], strict=False)}
+    # Views lie on the pixels of some band, and all bands move alike.
+    shift = new.bands[skip].affine @ np.linalg.inv(old.bands[0].affine)
+    for layer in layers_of(viewer, old):
+        shown = layer.metadata[SHOWN]
+        if band := bands.get(shown.band):
+            layer.affine = to_world_affine(band.affine)
+        else:
+            layer.affine = to_world_affine(shift) @ layer.affine.affine_matrix
+        layer.metadata[SHOWN] = replace(shown, observation=new, band=band and band.name)
+    prefer(new)
+
+
+def show_view(viewer: ViewerModel, layer_data: LayerData) -> Image:
+    """Add a view above its observation's other layers, or update the one that is there."""
+    data, options, kind = layer_data
+    shown = options["metadata"][SHOWN]
+    if (layer := view_layer(viewer, shown.observation, shown.view)) is not None:
+        layer.data = data
+        for name in options.keys() & {"affine", "contrast_limits", "gamma"}:
+            setattr(layer, name, options[name])
+        return layer
+    others = layers_of(viewer, shown.observation)
+    # Beside layers that the session loaded, it must go when they go.
+    if any(OWNED in other.metadata for other in others):
+        options = options | {"metadata": options["metadata"] | {OWNED: DATA_PREFIX + shown.view}}
+    index = viewer.layers.index(others[-1]) + 1 if others else len(viewer.layers)
+    return _insert(viewer, index, [(data, options, kind)])[0]
+
+
+def _latest(viewer: ViewerModel) -> Observation | None:
+    before = observations_in(viewer)
+    for observation in before:
+        if observation not in _turns:
+            prefer(_joined(viewer, observation))
+    observations = observations_in(viewer)
+    for joined in set(observations).difference(before):
+        show_view(viewer, colour_layer_data(joined, *colour_composite(joined)))
+    return max(observations, key=_turns.__getitem__, default=None)
+
+
+def _take_in(viewer: ViewerModel, layer: Image) -> None:
+    if path := foreign.fits_source(layer):
+        if explanation := describe_sidecar(path):
+            show_info(explanation)
+        else:
+            layer_data = observation_layer_data(read_observation(path))
+            added = _insert(viewer, viewer.layers.index(layer), layer_data)
+            viewer.fit_to_view(layers=added)
+        viewer.layers.remove(layer)
+    elif layer.source.path and foreign.can_be_modelled(layer) and not foreign.is_in_arcsec(layer):
+        foreign.adopt(layer, foreign.upright_observation_of(layer))
+        viewer.fit_to_view(layers=[layer])
+
+
+def _joined(viewer: ViewerModel, new: Observation) -> Observation:
+    """napari opens dropped files one by one, so a field may arrive in several parts."""
+    known = (old for old in observations_in(viewer) if old in _turns)
+    old = next((old for old in known if are_one_field(old, new)), None)
+    if old is None:
+        return new
+    bands = (*old.bands, *new.bands)
+    # A name that the files gave may be cut to what they share; a lens's own name stays.
+    from_files = not any(OWNED in layer.metadata for layer in layers_of(viewer, old))
+    name = field_name(band.path for band in bands if band.path) if from_files else old.name
+    whole = replace(register(bands, name, old.frame), notes=(*old.notes, *new.notes))
+    for part in (old, new):
+        if (stale := view_layer(viewer, part, COLOUR)) is not None:
+            viewer.layers.remove(stale)
+    show_instead(viewer, old, whole)
+    show_instead(viewer, new, whole, skip=len(old.bands))
+    return whole
+
+
+def _insert(viewer: ViewerModel, index: int, layer_data: Iterable[LayerData]) -> list[Image]:
+    """Without taking the selection away from the marks."""
+    selected = set(viewer.layers.selection)
+    layers = [Layer.create(*each) for each in layer_data]
+    for offset, layer in enumerate(layers):
+        viewer.layers.insert(index + offset, layer)
+    if selected:
+        viewer.layers.selection = selected
+    return layers

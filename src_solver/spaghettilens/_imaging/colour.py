@@ -1,0 +1,174 @@
+"""Views that combine bands: a Lupton colour composite, and a difference that leaves the arcs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spaghettilens._errors import InputError
+from spaghettilens._imaging.background import patches, sky_of
+from spaghettilens._imaging.calibration import fwhm_of
+from spaghettilens._imaging.observation import Band, Observation
+from spaghettilens._imaging.peaks import blurred
+from spaghettilens._markup.diagram import Point
+from spaghettilens._types import Array
+
+DEFAULT_STRETCH, DEFAULT_Q = 15.0, 8.0
+
+# Pixels. Of a larger image, only this much around the origin is combined.
+LARGEST_COMPOSITE = 1200
+# Bands with less than this share of the best one's signal to noise add only speckle.
+_LEAST_DEPTH = 0.1
+# The field's brightest light, mostly the lens galaxy's, is given this colour.
+_GALAXY_COLOUR = np.array([1.25, 1.0, 0.7])
+# No channel's noise is raised above this many times that of the calmest.
+_MOST_NOISE = 3.0
+
+
+def automatic_bands(observation: Observation) -> tuple[str, ...]:
+    """The names of up to three deep bands that span the spectrum, reddest first."""
+    bands = sorted(observation.bands[::-1], key=lambda band: -(band.wavelength or 0))
+    if len(bands) > 3:
+        depths = {band.name: _depth(band) for band in bands}
+        least = min(_LEAST_DEPTH * max(depths.values()), sorted(depths.values())[-3])
+        bands = [band for band in bands if depths[band.name] >= least]
+        sharpest = observation.sharpest
+        middle = max(bands[1:-1], key=lambda band: (band is sharpest, depths[band.name]))
+        bands = [bands[0], middle, bands[-1]]
+    return tuple(band.name for band in bands)
+
+
+def colour_composite(
+    observation: Observation,
+    bands: Sequence[str] | None = None,
+    stretch: float = DEFAULT_STRETCH,
+    q: float = DEFAULT_Q,
+) -> tuple[Array, Array]:
+    """An 8-bit RGB image (Lupton et al. 2004), and its affine.
+
+    `bands` names one to three, reddest first. `stretch` is the width of the linear part, in units
+    of the sky's scatter, and `q` how hard brighter light is compressed. A picture is left as it is.
+    """
+    chosen = [observation.band(name) for name in bands or automatic_bands(observation)]
+    grid = _common_grid(chosen)
+    planes = [_resampled(band, grid) for band in chosen]
+    if observation.picture:
+        rgb = np.nan_to_num(np.dstack(_as_three(planes)))
+        white = 255 if 1 < rgb.max() <= 255 else max(rgb.max(), 1)
+        return (rgb * (255 / white)).clip(0, 255).round().astype(np.uint8), grid.affine
+    from astropy.visualization import make_lupton_rgb
+
+    channels, scatter = _balanced(planes)
+    # Lupton's formula is black below zero, so a small lift keeps the sky's grain in view.
+    red, green, blue = channels / scatter + 0.5
+    with np.errstate(all="ignore"):
+        return make_lupton_rgb(red, green, blue, stretch=stretch, Q=q), grid.affine
+
+
+def colour_difference(
+    observation: Observation, bands: Sequence[str] | None = None, galaxy: Point | None = None
+) -> tuple[Array, Array]:
+    """The bluest of `bands` less the reddest, scaled so that the galaxy cancels, and its affine.
+
+    Without the position of the `galaxy`, the reddest bright things in the field cancel.
+    """
+    names = bands or automatic_bands(observation)
+    pair = observation.band(names[0]), observation.band(names[-1])
+    if pair[0] is pair[1]:
+        raise InputError("A colour difference needs two different bands.")
+    grid = _common_grid(pair)
+    (red, blue), fwhm = _equally_sharp(pair, grid)
+    sky = sky_of(red)
+    red, blue = red - sky.level, blue - sky_of(blue).level
+    lit = np.isfinite(blue) & (red > max(5 * sky.scatter, 0))
+    core = np.zeros_like(lit)
+    if galaxy is not None:
+        x, y = grid.grid()
+        core = lit & (np.hypot(x - galaxy[0], y - galaxy[1]) <= 1.5 * fwhm)
+    if core.any():
+        ratio = blue[core].sum() / red[core].sum()
+    elif lit.any():
+        ratio = np.quantile(blue[lit] / red[lit], 0.3, weights=red[lit], method="inverted_cdf")
+    else:
+        ratio = 0.0
+    return (blue - ratio * red).astype(np.float32), grid.affine
+
+
+def _depth(band: Band) -> float:
+    """How far the brightest hundredth of the image stands above the noise."""
+    values = np.concatenate([patch[np.isfinite(patch)] for patch in patches(band.data)])
+    level, scatter = sky_of(band.data)
+    return float(np.quantile(values, 0.99) - level) / scatter if scatter else 0.0
+
+
+def _common_grid(bands: Sequence[Band]) -> Band:
+    finest = min(bands, key=lambda band: round(math.log(band.step), 2))
+    if max(finest.shape) <= LARGEST_COMPOSITE:
+        return finest
+    centre = (0.0, 0.0) if finest.covers(0, 0) else finest.middle
+    return (
+        replace(finest, noise=None).cutout(*centre, finest.step * LARGEST_COMPOSITE / 2) or finest
+    )
+
+
+def _resampled(band: Band, grid: Band) -> Array:
+    """The band's values on the pixels of `grid`, NaN where it has none."""
+    from scipy.ndimage import affine_transform
+
+    if band.shape == grid.shape and np.allclose(band.affine, grid.affine, atol=1e-4 * grid.step):
+        return np.array(band.data, float)
+    reach = grid.step * math.hypot(*grid.shape) / 2 + band.step
+    near = replace(band, noise=None).cutout(*grid.middle, reach)
+    if near is None:
+        return np.full(grid.shape, np.nan)
+    # The affines act on (column, row), and so on the transposed arrays.
+    to_near = np.linalg.inv(near.affine) @ grid.affine
+    pixels, shape = np.asarray(near.data).T, grid.shape[::-1]
+    values = affine_transform(pixels, to_near, output_shape=shape, order=1, mode="nearest").T
+    column, row = near.to_pixel(*grid.grid())
+    inside = (np.minimum(column, row) >= -0.5) & (column <= near.shape[1] - 0.5)
+    return np.where(inside & (row <= near.shape[0] - 0.5), values, np.nan)
+
+
+def _as_three(planes: Sequence[Array]) -> list[Array]:
+    return [planes[0], planes[1] if len(planes) == 3 else (planes[0] + planes[-1]) / 2, planes[-1]]
+
+
+def _balanced(planes: list[Array]) -> tuple[Array, float]:
+    """Three channels with no sky, in which the galaxy has its usual colour, and their scatter."""
+    skies = [sky_of(plane) for plane in planes]
+    # Small holes are filled, or each would be a speck of pure colour.
+    filled = [np.where(np.isfinite(p), p, blurred(p, 1.5)) for p in planes]
+    light = [np.nan_to_num(plane - sky.level) for plane, sky in zip(filled, skies, strict=True)]
+    scatters = [s.scatter or 1e-3 * p.max() or 1.0 for p, s in zip(light, skies, strict=True)]
+    channels = np.array(_as_three([p / s for p, s in zip(light, scatters, strict=True)]))
+    total = channels.sum(axis=0)
+    fluxes = channels[:, total >= np.quantile(total, 0.97)].mean(axis=1)
+    if len(planes) == 1 or fluxes.max() <= 0:
+        return channels, 1.0
+    weights = _GALAXY_COLOUR / fluxes.clip(min=1e-3 * fluxes.max())
+    weights = np.minimum(weights / weights.min(), _MOST_NOISE)
+    return channels * weights[:, None, None], float(weights.mean())
+
+
+def _equally_sharp(pair: tuple[Band, Band], grid: Band) -> tuple[list[Array], float]:
+    """Both bands on the grid with one PSF, and its FWHM in arcsec."""
+    planes = [_resampled(band, grid) for band in pair]
+    widths = [fwhm_of(band) for band in pair]
+    kernels = [band.psf for band in pair[::-1] if band.psf is not None]
+    steps = grid.affine[:2, :2]
+    same_pixels = all(np.allclose(b.affine[:2, :2], steps, atol=0.02 * grid.step) for b in pair)
+    if len(kernels) == 2 and same_pixels:
+        # Each blurred by the other's PSF, the two agree even in the wings.
+        return list(map(_convolved, planes, kernels)), math.hypot(*widths)
+    extra = [math.sqrt(max(widths) ** 2 - width**2) / (2.355 * grid.step) for width in widths]
+    return list(map(blurred, planes, extra)), max(widths)
+
+
+def _convolved(plane: Array, kernel: Array) -> Array:
+    from scipy.signal import fftconvolve
+
+    known = np.isfinite(plane)
+    total, weight = (fftconvolve(p, kernel, "same") for p in (np.nan_to_num(plane), known * 1.0))
+    return total / np.where(known, weight, np.nan)
