@@ -57,18 +57,23 @@ def fit_light(pixels: Pixels, galaxies: Array, points: Array) -> LightFit:
     """
     size = max(pixels.data.shape)
     reaches = (max(size / 3, 2), *[max(min(size / 4, 6 * pixels.fwhm), 2)] * (len(galaxies) - 1))
-    start = Layout(np.pad(galaxies, ((0, 0), (0, 4))), reaches, points)
+    excess = _first_excess(pixels, galaxies)
+    start = Layout(
+        np.pad(galaxies, ((0, 0), (0, 4))), reaches, _uphill(excess, points, pixels.fwhm)
+    )
     canvas = Canvas(pixels.data.shape, pixels.psf)
-    layout, weights = start, _first_weights(pixels, galaxies)
+    layout = start
+    weights = 1 / (pixels.noise**2 + excess**2 + (_GALAXY_ERROR * pixels.data) ** 2)
     for number in range(_ROUNDS):
+        settling = number < _ROUNDS // 2
         fit = _fit_amplitudes(pixels, Drawing(canvas, layout), layout, weights)
-        weights = _weights(pixels, fit)
+        weights = _weights(pixels, fit, settling)
         fit = _fit_amplitudes(pixels, fit.drawing, layout, weights)
         if number == _ROUNDS - 1:
             break
-        weights = _weights(pixels, fit)
+        weights = _weights(pixels, fit, settling)
         layout = _improve_layout(pixels, fit, start, weights)
-        if number == 2 and not len(points):
+        if number == 1 and not len(points):
             found = _leftover_peaks(pixels, fit)
             start, layout = replace(start, points=found), replace(layout, points=found)
     return fit
@@ -80,7 +85,7 @@ def significance(residual: Array, noise: Array, fwhm: float) -> Array:
     return ndimage.gaussian_filter(residual / noise, width) * (2 * np.sqrt(np.pi) * width)
 
 
-def _first_weights(pixels: Pixels, galaxies: Array) -> Array:
+def _first_excess(pixels: Pixels, galaxies: Array) -> Array:
     # What is brighter than the far side of the galaxy, or than the light nearer in, is not its own.
     rows, columns = np.indices(pixels.data.shape)
     distances = np.hypot(columns - galaxies[:, :1, None], rows - galaxies[:, 1:, None])
@@ -93,10 +98,23 @@ def _first_weights(pixels: Pixels, galaxies: Array) -> Array:
     low[beyond_core] = np.minimum.accumulate(low[beyond_core])
     excess = np.maximum(pixels.data - np.interp(ring, rings, low), 0)
     excess[(distances[1:] < 1.5 * pixels.fwhm).any(axis=0)] *= 0.1
-    return 1 / (pixels.noise**2 + excess**2 + (_GALAXY_ERROR * pixels.data) ** 2)
+    return excess
 
 
-def _weights(pixels: Pixels, fit: LightFit) -> Array:
+def _uphill(image: Array, points: Array, fwhm: float) -> Array:
+    """Rough marks, moved a little towards the middle of the light around them."""
+    rows, columns = np.indices(image.shape)
+    moved = points.copy()
+    for point in moved:
+        for _ in range(3):
+            squares = (columns - point[0]) ** 2 + (rows - point[1]) ** 2
+            light = image**2 * np.exp(-squares / max(fwhm / 2, 1.5) ** 2)
+            if light.any():
+                point[:] = np.average(columns, weights=light), np.average(rows, weights=light)
+    return moved
+
+
+def _weights(pixels: Pixels, fit: LightFit, settling: bool) -> Array:
     galaxies, points = fit.galaxies, fit.points
     residual = pixels.data - galaxies - points
     slack = _GALAXY_ERROR * (galaxies - fit.amplitudes[0])
@@ -107,7 +125,13 @@ def _weights(pixels: Pixels, fit: LightFit) -> Array:
     # At a galaxy's own centre, an excess is the model's fault.
     excess[near(excess.shape, fit.layout.galaxies[:, :2], 0.7 * pixels.fwhm + 0.5)] = 0
     trust = 1 / (1 + (excess / 2) ** 2) ** 1.5 / (1 + (residual / noise / 6) ** 2)
-    return trust / noise**2
+    weights = trust / noise**2
+    # At first a point's core is trusted evenly, or one that starts too faint or aside stays so.
+    for point in fit.layout.points if settling else ():
+        core = near(weights.shape, point[None], 0.8 * pixels.fwhm + 0.5)
+        peak = (pixels.data - galaxies)[core].max(initial=0)
+        weights[core] = 1 / (noise[core] ** 2 + (_POINT_ERROR * peak) ** 2)
+    return weights
 
 
 def _normal_equations(images: Array, target: Array, weights: Array) -> tuple[Array, Array]:

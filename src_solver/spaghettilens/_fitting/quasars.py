@@ -14,7 +14,7 @@ from spaghettilens._types import Array
 # No PSF is known better than this fraction of its own brightness.
 _PSF_ERROR = 0.05
 # Arcs leave more than this fraction of a point's peak beside it.
-_MOST_LEFT_OVER = 0.17
+_MOST_LEFT_OVER = 0.14
 
 
 def looks_like_quasar(pixels: Pixels, light: LightFit) -> bool:

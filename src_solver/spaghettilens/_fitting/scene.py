@@ -65,6 +65,11 @@ class Scene:
     glow: Array  # the lensed light that is clearly there
     prominence: Array  # its say in where the source grid is fine
 
+    @property
+    def fwhm(self) -> float:
+        """The PSF's width in arcsec."""
+        return kernel_fwhm(np.asarray(self.band.psf)) * self.band.step
+
 
 def prepare_scenes(
     observation: Observation,

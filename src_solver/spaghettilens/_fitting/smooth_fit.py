@@ -1,0 +1,109 @@
+"""The smooth lens that best explains the pixels, starting from rough marks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spaghettilens._deflector import Deflector
+from spaghettilens._fitting.anchors import Anchors
+from spaghettilens._fitting.ascent import Family, ascend
+from spaghettilens._fitting.scene import Scene
+from spaghettilens._markup.diagram import Diagram, positions
+from spaghettilens._mass.settings import Settings
+from spaghettilens._smooth import problem as p
+from spaghettilens._smooth.lens import SmoothLens
+from spaghettilens._smooth.posterior import find_peak, lens_at
+from spaghettilens._types import Array, Progress, no_progress
+
+# In pixels: how well a person marks an arc, and how well a quasar's image is measured.
+_ARC_ERROR, _POINT_ERROR = 1.5, 0.15
+# As fractions of the lens's size: how far mass lies from light, and what a smooth lens misses.
+_CENTRE_ERROR, _ROUGHNESS = 0.015, 0.01
+# The prior on shear has long tails, and a Gaussian must be this much wider to cover them.
+_SHEAR_TAILS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothFamily:
+    """Power laws with shear for a diagram. `theta` is the best for its marks alone."""
+
+    diagram: Diagram
+    settings: Settings
+    problem: p.Problem
+    theta: Array
+    free: Array
+    errors: Array
+
+    @classmethod
+    def of(cls, diagram: Diagram, settings: Settings, scenes: Sequence[Scene]) -> "SmoothFamily":
+        """The galaxy, and a quasar's images, are first moved to where they were measured."""
+        sharpest = min(scenes, key=lambda scene: scene.fwhm)
+        pixel = sharpest.band.step
+        errors = np.full(len(diagram.all_images), max(diagram.position_error, _ARC_ERROR * pixel))
+        if len(sharpest.points) == len(diagram.images):
+            diagram = _snapped(diagram, sharpest.points)
+            errors[: len(diagram.images)] = _POINT_ERROR * pixel
+        centre = sharpest.band.to_frame(*sharpest.light.layout.galaxies[0, :2])
+        units = p.Units.of(diagram := replace(diagram, centre=centre))
+        problem = p.problem_for(replace(diagram, position_error=float(errors[0])), settings)
+        widths = problem.priors["width"]
+        widths[[p.CENTRE_X, p.CENTRE_Y]] = math.hypot(
+            _CENTRE_ERROR, max(diagram.position_error, pixel / 2) / units.length
+        )
+        theta = find_peak(problem).theta
+        widths[[p.SHEAR1, p.SHEAR2]] *= _SHEAR_TAILS
+        # The pixels say where the source is, and the roughness is modelled rather than allowed for.
+        of_lens = np.flatnonzero(widths[: -2 * len(diagram.sources)] > 0)
+        return cls(diagram, settings, problem, theta, of_lens[of_lens != p.LOG_SCATTER], errors)
+
+    @property
+    def start(self) -> Array:
+        return self.theta[self.free]
+
+    def lens(self, parameters: Array) -> SmoothLens:
+        return lens_at(self.problem, self._theta(parameters), p.Units.of(self.diagram))
+
+    def hubble(self, parameters: Array) -> float:
+        """The Hubble constant, relative to the reference."""
+        return math.exp(self._theta(parameters)[p.LOG_HUBBLE])
+
+    def anchors(self, parameters: Array, roughness: float) -> Anchors:
+        slack = max(roughness * p.Units.of(self.diagram).length, 0.3 * self.errors.min())
+        return Anchors.of(self.diagram, self.settings, self.lens(parameters), self.errors, slack)
+
+    def family(self) -> Family:
+        anchors, priors = self.anchors(self.start, _ROUGHNESS), self.problem.priors[self.free]
+
+        def misfits(parameters: Array, lens: Deflector) -> Array:
+            return anchors.misfits(lens, self.hubble(parameters))
+
+        limits = (priors[column] for column in ("mean", "width", "low", "high"))
+        return Family(self.lens, misfits, positions(self.diagram.images), *limits)
+
+    def _theta(self, parameters: Array) -> Array:
+        theta = self.theta.copy()
+        theta[self.free] = parameters
+        return theta
+
+
+def fit_smooth_lens(
+    diagram: Diagram,
+    settings: Settings,
+    scenes: Sequence[Scene],
+    steps: int = 6,
+    progress: Progress = no_progress,
+) -> SmoothLens:
+    """The power law with shear that the pixels prefer, near the one that the marks suggest."""
+    smooth = SmoothFamily.of(diagram, settings, scenes)
+    return smooth.lens(ascend(smooth.family(), smooth.start, scenes, steps, progress).parameters)
+
+
+def _snapped(diagram: Diagram, points: Array) -> Diagram:
+    from scipy.optimize import linear_sum_assignment
+
+    gaps = np.linalg.norm(positions(diagram.images)[:, None] - points, axis=2)
+    matched = points[linear_sum_assignment(gaps**2)[1]].tolist()
+    moved = (replace(i, x=x, y=y) for i, (x, y) in zip(diagram.images, matched, strict=True))
+    return replace(diagram, images=tuple(moved))
