@@ -54,7 +54,7 @@ _WORD = re.compile(r"(?:[^\W_]|(?<=\d)[-+.](?=\d))+")
 
 @dataclass(frozen=True)
 class ImageName:
-    """A name taken apart. An image shares `words` with its noise map, and `field` with its field."""
+    """A name taken apart. A band shares `words` with its noise map, and `field` with others."""
 
     role: Role | None
     band: str | None

@@ -1,5 +1,6 @@
 """The level and the scatter of the blank sky, in images that a lens may nearly fill."""
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -10,9 +11,10 @@ from spaghettilens._types import Array
 
 _PATCH = 160
 _MAD_TO_SIGMA = 1.4826
-# Pixels. Resampling ties neighbours together, but hardly those this far apart.
-_LAG = 3
 _BLOCK = 8
+_FEWEST = 100
+# Pixels. Resampling, or a radio beam, ties together the noise of pixels up to this far apart.
+_LAGS = (1, 2, 4, 8, 16)
 
 
 class Sky(NamedTuple):
@@ -44,23 +46,41 @@ def robust_scatter(values: Array) -> float:
 
 
 def sky_of(image: Pixels) -> Sky:
-    """Measured in the darkest blocks. Differences of pixels cancel a galaxy's outskirts."""
+    """Measured in the darker half of the image. Differences of pixels cancel a galaxy's slope."""
     pieces = [without_padding(np.array(patch, float)) for patch in patches(image)]
-    blocks = np.concatenate([_blocks(piece) for piece in pieces])
-    whole = np.isfinite(blocks).mean(axis=(1, 2)) > 0.6
-    if whole.sum() < 4:
+    means = [_block_means(piece) for piece in pieces]
+    levels = np.concatenate([mean[np.isfinite(mean)] for mean in means])
+    if levels.size < 4:
         values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
         return Sky(float(np.median(values)) if values.size else 0.0, robust_scatter(values))
-    blocks = blocks[whole]
-    levels = np.nanmean(blocks, axis=(1, 2))
-    dark = blocks[levels <= np.median(levels)]
-    steps = np.concatenate(
-        [dark[:, _LAG:] - dark[:, :-_LAG], (dark[..., _LAG:] - dark[..., :-_LAG]).mT]
-    )
-    scatter = robust_scatter(steps[np.isfinite(steps)]) / np.sqrt(2)
+    dark = [
+        np.where(is_dark, piece[: len(is_dark), : is_dark.shape[1]], np.nan)
+        for piece, mean in zip(pieces, means, strict=True)
+        for is_dark in [(mean <= np.median(levels)).repeat(_BLOCK, 0).repeat(_BLOCK, 1)]
+    ]
+    scatter, lag = _untied_scatter(dark)
     # Blocks as bright as noise alone makes them count too, or the level would come out low.
-    blank = levels[levels <= np.quantile(levels, 0.15) + 4 * scatter / _BLOCK]
-    return Sky(float(np.median(blank)), float(scatter))
+    blank = levels[levels <= np.quantile(levels, 0.15) + 4 * scatter * min(lag / _BLOCK, 1)]
+    return Sky(float(np.median(blank)), scatter)
+
+
+def _untied_scatter(pieces: list[Array]) -> tuple[float, int]:
+    """The scatter at the first lag beyond which it stops growing, and that lag."""
+    found: list[float] = []
+    for lag in _LAGS:
+        turns = [side for piece in pieces for side in (piece, piece.T)]
+        bends = np.concatenate(
+            [(p[2 * lag :] - 2 * p[lag:-lag] + p[: -2 * lag]).ravel() for p in turns]
+        )
+        bends = bends[np.isfinite(bends)]
+        if found and bends.size < _FEWEST:
+            break
+        found.append(robust_scatter(bends) / math.sqrt(6))
+        if len(found) > 1 and found[-1] <= 1.15 * found[-2]:
+            return found[-1], lag // 2
+    # What still grows steeply is the light's own shape, not noise.
+    levelling = len(found) > 1 and found[-1] <= 2 * found[-2]
+    return (found[-1], _LAGS[len(found) - 1]) if levelling else (found[0], 1)
 
 
 def without_padding(pixels: Array) -> Array:
@@ -76,7 +96,9 @@ def without_padding(pixels: Array) -> Array:
     return pixels if clipped else np.where(padding, np.nan, pixels)
 
 
-def _blocks(pixels: Array) -> Array:
+def _block_means(pixels: Array) -> Array:
+    """NaN for a block that is mostly blank."""
     rows, columns = (length // _BLOCK for length in pixels.shape)
     tiles = pixels[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK)
-    return tiles.swapaxes(1, 2).reshape(-1, _BLOCK, _BLOCK)
+    known = np.isfinite(tiles).sum(axis=(1, 3))
+    return np.nansum(tiles, axis=(1, 3)) / np.where(known > 0.6 * _BLOCK**2, known, np.nan)

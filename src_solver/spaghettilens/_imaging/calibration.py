@@ -17,6 +17,8 @@ _FEWEST_PIXELS = 30
 _GAIN_TOLERANCE = 5.0
 # Arcsec. Finer pixels than this belong to a telescope in space, or to an interferometer.
 _GROUND_PIXEL = 0.15
+# Microns. At longer wavelengths a source adds no noise of its own.
+_RADIO = 100.0
 
 
 def noise_of(band: Band) -> Array:
@@ -78,7 +80,7 @@ def _estimated_fwhm(band: Band) -> tuple[float, str]:
         return max(band.seeing / band.step, 1.0), "from the seeing in the header"
     typical = 3.0
     if band.scale_known:
-        typical = 2.2 if band.step < _GROUND_PIXEL else max(3.3, 0.7 / band.step)
+        typical = 2.2 if band.step < _GROUND_PIXEL else max(3.3, 0.8 / band.step)
     if measured := star_fwhm(band.data, typical):
         return measured, "from the most compact sources"
     return typical, "from the pixel size, for want of a star"
@@ -86,6 +88,8 @@ def _estimated_fwhm(band: Band) -> tuple[float, str]:
 
 def _variance_per_unit(band: Band, data: Array, signal: Array, sky: Sky) -> float:
     """The photon noise that one unit of light adds: the inverse of the gain."""
+    if band.wavelength and band.wavelength > _RADIO:
+        return 0.0
     measured = _measured_variance_per_unit(data, signal, sky)
     # Stacks are often rescaled and keep the gain of a raw frame, which the pixels then belie.
     if band.gain and (measured is None or 1 / band.gain <= _GAIN_TOLERANCE * measured):

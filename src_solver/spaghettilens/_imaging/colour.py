@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -14,41 +15,43 @@ from spaghettilens._imaging.peaks import blurred
 from spaghettilens._markup.diagram import Point
 from spaghettilens._types import Array
 
-DEFAULT_STRETCH, DEFAULT_Q = 15.0, 8.0
+DEFAULT_Q = 8.0
 
 # Pixels. Of a larger image, only this much around the origin is combined.
 LARGEST_COMPOSITE = 1200
-# Bands with less than this share of the best one's signal to noise add only speckle.
-_LEAST_DEPTH = 0.1
-# The field's brightest light, mostly the lens galaxy's, is given this colour.
+# The field's typical light, mostly the lens galaxy's, is given this colour.
 _GALAXY_COLOUR = np.array([1.25, 1.0, 0.7])
 # No channel's noise is raised above this many times that of the calmest.
-_MOST_NOISE = 3.0
+_MOST_NOISE = 12.0
 
 
 def automatic_bands(observation: Observation) -> tuple[str, ...]:
-    """The names of up to three deep bands that span the spectrum, reddest first."""
-    bands = sorted(observation.bands[::-1], key=lambda band: -(band.wavelength or 0))
-    if len(bands) > 3:
-        depths = {band.name: _depth(band) for band in bands}
-        least = min(_LEAST_DEPTH * max(depths.values()), sorted(depths.values())[-3])
-        bands = [band for band in bands if depths[band.name] >= least]
-        sharpest = observation.sharpest
-        middle = max(bands[1:-1], key=lambda band: (band is sharpest, depths[band.name]))
-        bands = [bands[0], middle, bands[-1]]
-    return tuple(band.name for band in bands)
+    """The names of up to three deep bands that are spread over the spectrum, reddest first."""
+    bands = sorted(observation.bands, key=lambda band: band.wavelength or 0)
+    if len(bands) <= 3:
+        return tuple(band.name for band in reversed(bands))
+    depths = {band: max(_depth(band), 1e-3) for band in bands}
+    sharpest = observation.sharpest
+
+    def merit(three: tuple[Band, ...]) -> float:
+        gaps = np.diff(np.log([band.wavelength or 1 for band in three]))
+        # Arcs look as people expect them to when their best band is the blue one.
+        favour = 1000 if three[0] is sharpest else 30 if sharpest in three else 1
+        return favour * math.prod(depths[band] for band in three) * math.prod(gaps + 0.02)
+
+    return tuple(band.name for band in reversed(max(combinations(bands, 3), key=merit)))
 
 
 def colour_composite(
     observation: Observation,
     bands: Sequence[str] | None = None,
-    stretch: float = DEFAULT_STRETCH,
+    brightness: float = 1.0,
     q: float = DEFAULT_Q,
 ) -> tuple[Array, Array]:
     """An 8-bit RGB image (Lupton et al. 2004), and its affine.
 
-    `bands` names one to three, reddest first. `stretch` is the width of the linear part, in units
-    of the sky's scatter, and `q` how hard brighter light is compressed. A picture is left as it is.
+    `bands` names one to three, reddest first. `brightness` multiplies the automatic stretch, and
+    `q` is how hard bright light is compressed. A picture is left as it is.
     """
     chosen = [observation.band(name) for name in bands or automatic_bands(observation)]
     grid = _common_grid(chosen)
@@ -59,9 +62,10 @@ def colour_composite(
         return (rgb * (255 / white)).clip(0, 255).round().astype(np.uint8), grid.affine
     from astropy.visualization import make_lupton_rgb
 
-    channels, scatter = _balanced(planes)
+    channels = _balanced(planes)
+    stretch = np.clip(np.quantile(channels.mean(axis=0), 0.99) / 4, 4, 40) / brightness
     # Lupton's formula is black below zero, so a small lift keeps the sky's grain in view.
-    red, green, blue = channels / scatter + 0.5
+    red, green, blue = channels + 0.5
     with np.errstate(all="ignore"):
         return make_lupton_rgb(red, green, blue, stretch=stretch, Q=q), grid.affine
 
@@ -135,8 +139,8 @@ def _as_three(planes: Sequence[Array]) -> list[Array]:
     return [planes[0], planes[1] if len(planes) == 3 else (planes[0] + planes[-1]) / 2, planes[-1]]
 
 
-def _balanced(planes: list[Array]) -> tuple[Array, float]:
-    """Three channels with no sky, in which the galaxy has its usual colour, and their scatter."""
+def _balanced(planes: list[Array]) -> Array:
+    """Three channels with no sky and a scatter of about 1, the galaxy in its usual colour."""
     skies = [sky_of(plane) for plane in planes]
     # Small holes are filled, or each would be a speck of pure colour.
     filled = [np.where(np.isfinite(p), p, blurred(p, 1.5)) for p in planes]
@@ -144,12 +148,14 @@ def _balanced(planes: list[Array]) -> tuple[Array, float]:
     scatters = [s.scatter or 1e-3 * p.max() or 1.0 for p, s in zip(light, skies, strict=True)]
     channels = np.array(_as_three([p / s for p, s in zip(light, scatters, strict=True)]))
     total = channels.sum(axis=0)
-    fluxes = channels[:, total >= np.quantile(total, 0.97)].mean(axis=1)
+    lit = total >= max(np.quantile(total, 0.9), min(10, np.quantile(total, 0.99)))
+    # Each lit pixel has one vote, or a quasar or a star would outshine the galaxy.
+    fluxes = (channels[:, lit] / total[lit].clip(min=1)).mean(axis=1)
     if len(planes) == 1 or fluxes.max() <= 0:
-        return channels, 1.0
+        return channels
     weights = _GALAXY_COLOUR / fluxes.clip(min=1e-3 * fluxes.max())
     weights = np.minimum(weights / weights.min(), _MOST_NOISE)
-    return channels * weights[:, None, None], float(weights.mean())
+    return channels * (weights / weights.mean())[:, None, None]
 
 
 def _equally_sharp(pair: tuple[Band, Band], grid: Band) -> tuple[list[Array], float]:

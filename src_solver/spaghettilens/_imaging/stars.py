@@ -11,7 +11,7 @@ from spaghettilens._types import Array
 _LEAST_SIGNIFICANCE = 12.0
 _MOST_PEAKS = 12
 # As multiples of the typical FWHM. Narrower is a cosmic ray, and wider a galaxy.
-_WIDTHS = np.geomspace(0.5, 1.9, 28)
+_WIDTHS = np.geomspace(0.68, 1.9, 28)
 # The part of a star's light, by amplitude, that a round profile may leave unexplained.
 _WORST_MISFIT = 0.2
 

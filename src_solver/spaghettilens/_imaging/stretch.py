@@ -10,10 +10,10 @@ from spaghettilens._imaging.lazy import Pixels
 from spaghettilens._types import Array
 
 # White lies between these multiples of the sky's scatter.
-_WHITE = (8.0, 3000.0)
+_WHITE = (8.0, 2000.0)
 # Faint light, of at least this many times the scatter, is shown at this shade of grey.
-_FAINT, _FAINT_SHADE = 4.0, 0.3
-_LEAST_GAMMA = 0.3
+_FAINT, _FAINT_SHADE = 4.0, 0.25
+_LEAST_GAMMA = 0.35
 
 
 class Stretch(NamedTuple):
@@ -36,6 +36,6 @@ def display_stretch(image: Pixels) -> Stretch:
     if not scatter:
         peak = float(values.max(initial=level)) - level
         return Stretch(level, level + (peak or max(abs(level), 1.0)), 0.5)
-    low, high = level - scatter, level + float(np.clip(peak / scatter, *_WHITE)) * scatter
-    faint = (_FAINT + 1) * scatter / (high - low)
+    low, high = level - scatter / 2, level + float(np.clip(peak / scatter, *_WHITE)) * scatter
+    faint = (_FAINT + 0.5) * scatter / (high - low)
     return Stretch(low, high, min(max(math.log(_FAINT_SHADE, faint), _LEAST_GAMMA), 1.0))
