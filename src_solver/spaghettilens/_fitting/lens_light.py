@@ -8,7 +8,8 @@ import numpy as np
 
 from spaghettilens._errors import InputError
 from spaghettilens._fitting.defects import burnt_out
-from spaghettilens._fitting.light_fit import Pixels, fit_light
+from spaghettilens._fitting.light_fit import fit_light
+from spaghettilens._fitting.light_model import Pixels
 from spaghettilens._imaging.calibration import noise_of, psf_of
 from spaghettilens._imaging.kernels import kernel_fwhm
 from spaghettilens._imaging.observation import Band, Observation

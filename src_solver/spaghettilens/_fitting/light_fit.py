@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, ndimage
 
-from spaghettilens._fitting.light_model import Canvas, Drawing, Layout
+from spaghettilens._fitting.light_guess import first_guess
+from spaghettilens._fitting.light_model import Canvas, Drawing, Layout, Pixels
 from spaghettilens._fitting.mask import near
 from spaghettilens._types import Array
 
@@ -16,16 +17,6 @@ _POINT_ERROR = 0.1
 _ELLIPTICITY_PRIOR = 0.3
 _TWIST_PRIOR = 0.05
 _MOST_FOUND_POINTS = 5
-
-
-@dataclass(frozen=True, eq=False)
-class Pixels:
-    """One band's numbers. A bad pixel has zero data and infinite noise; `fwhm` is in pixels."""
-
-    data: Array
-    noise: Array
-    psf: Array
-    fwhm: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +46,7 @@ def fit_light(pixels: Pixels, galaxies: Array, points: Array) -> LightFit:
 
     With no `points`, the brightest peaks that the galaxies leave over are taken for them.
     """
-    size = max(pixels.data.shape)
-    reaches = (max(size / 3, 2), *[max(min(size / 4, 6 * pixels.fwhm), 2)] * (len(galaxies) - 1))
-    excess = _first_excess(pixels, galaxies)
-    start = Layout(
-        np.pad(galaxies, ((0, 0), (0, 4))), reaches, _uphill(excess, points, pixels.fwhm)
-    )
+    start, excess = first_guess(pixels, galaxies, points)
     canvas = Canvas(pixels.data.shape, pixels.psf)
     layout = start
     weights = 1 / (pixels.noise**2 + excess**2 + (_GALAXY_ERROR * pixels.data) ** 2)
@@ -83,35 +69,6 @@ def significance(residual: Array, noise: Array, fwhm: float) -> Array:
     """The signal-to-noise ratio of features about as wide as the PSF."""
     width = max(fwhm / 2.355, 1.0)
     return ndimage.gaussian_filter(residual / noise, width) * (2 * np.sqrt(np.pi) * width)
-
-
-def _first_excess(pixels: Pixels, galaxies: Array) -> Array:
-    # What is brighter than the far side of the galaxy, or than the light nearer in, is not its own.
-    rows, columns = np.indices(pixels.data.shape)
-    distances = np.hypot(columns - galaxies[:, :1, None], rows - galaxies[:, 1:, None])
-    ring = distances[0].astype(int)
-    order = np.lexsort((pixels.data.ravel(), ring.ravel()))
-    order = order[np.isfinite(pixels.noise.ravel()[order])]
-    rings, first, counts = np.unique(ring.ravel()[order], return_index=True, return_counts=True)
-    low = pixels.data.ravel()[order[first + counts // 3]]
-    beyond_core = rings > pixels.fwhm / 2
-    low[beyond_core] = np.minimum.accumulate(low[beyond_core])
-    excess = np.maximum(pixels.data - np.interp(ring, rings, low), 0)
-    excess[(distances[1:] < 1.5 * pixels.fwhm).any(axis=0)] *= 0.1
-    return excess
-
-
-def _uphill(image: Array, points: Array, fwhm: float) -> Array:
-    """Rough marks, moved a little towards the middle of the light around them."""
-    rows, columns = np.indices(image.shape)
-    moved = points.copy()
-    for point in moved:
-        for _ in range(3):
-            squares = (columns - point[0]) ** 2 + (rows - point[1]) ** 2
-            light = image**2 * np.exp(-squares / max(fwhm / 2, 1.5) ** 2)
-            if light.any():
-                point[:] = np.average(columns, weights=light), np.average(rows, weights=light)
-    return moved
 
 
 def _weights(pixels: Pixels, fit: LightFit, settling: bool) -> Array:

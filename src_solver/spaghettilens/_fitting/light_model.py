@@ -22,6 +22,16 @@ GALAXY_PARAMETERS = 6
 
 
 @dataclass(frozen=True, eq=False)
+class Pixels:
+    """One band's numbers. A bad pixel has zero data and infinite noise; `fwhm` is in pixels."""
+
+    data: Array
+    noise: Array
+    psf: Array
+    fwhm: float
+
+
+@dataclass(frozen=True, eq=False)
 class Layout:
     """Where the light is, and its shape.
 

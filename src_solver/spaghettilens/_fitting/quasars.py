@@ -7,7 +7,8 @@ all upset.
 import numpy as np
 from scipy import ndimage
 
-from spaghettilens._fitting.light_fit import LightFit, Pixels
+from spaghettilens._fitting.light_fit import LightFit
+from spaghettilens._fitting.light_model import Pixels
 from spaghettilens._fitting.mask import near
 from spaghettilens._types import Array
 

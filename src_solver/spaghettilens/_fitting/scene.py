@@ -15,7 +15,8 @@ from spaghettilens._errors import InputError
 from spaghettilens._fitting.blurring import Blurring
 from spaghettilens._fitting.defects import cosmic_rays
 from spaghettilens._fitting.lens_light import calibrated, foreground, has_light, on_band, pixels_of
-from spaghettilens._fitting.light_fit import LightFit, Pixels, fit_light, significance
+from spaghettilens._fitting.light_fit import LightFit, fit_light, significance
+from spaghettilens._fitting.light_model import Pixels
 from spaghettilens._fitting.mask import automatic_mask, near
 from spaghettilens._fitting.quasars import looks_like_quasar, point_columns, psf_error
 from spaghettilens._imaging.kernels import kernel_fwhm, tidy_kernel
