@@ -15,6 +15,7 @@ from napari_spaghettilens._core.jobs import Jobs
 from napari_spaghettilens._core.keys import Keys
 from napari_spaghettilens._core.layers import OwnedLayers
 from spaghettilens._errors import SpaghettiError
+from spaghettilens._failures import failure_message
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._markup.diagram import Diagram
 from spaghettilens._markup.history import History
@@ -93,7 +94,7 @@ class Session:
 
     @property
     def selected(self) -> Mark | None:
-        return next((mark for mark in self.sketch.marks if mark.id == self._selected), None)
+        return self.sketch.find(self._selected)
 
     @property
     def dragging(self) -> bool:
@@ -206,6 +207,10 @@ class Session:
         self.tool = tool
         self.events.tool.emit()
 
+    def set_source(self, source: int) -> None:
+        self.source = source
+        self.events.selection.emit()
+
     def select(self, mark_id: int | None) -> None:
         if mark_id != self._selected:
             self._selected = mark_id
@@ -218,10 +223,9 @@ class Session:
 
     def report(self, error: Exception) -> None:
         """Show an error. One that is our fault goes on to napari, which keeps its traceback."""
+        self.say(failure_message(error), error=True)
         if not isinstance(error, SpaghettiError | OSError):
-            self.say(f"Something went wrong ({error!r}). Your marks are kept.", error=True)
             raise error
-        self.say(str(error), error=True)
 
     def listen(self, emitter: Any, callback: Callable[..., object]) -> None:
         """Connect to one of napari's events until the session closes."""

@@ -9,7 +9,8 @@ from napari.layers import Image
 
 from napari_spaghettilens._coordinates import to_world
 from napari_spaghettilens._core.layers import DATA_PREFIX, OWNED
-from napari_spaghettilens._data.layers import observation_in, observation_layer_data
+from napari_spaghettilens._data.layer_data import observation_layer_data
+from napari_spaghettilens._data.layers import face_north, observation_in
 from spaghettilens._errors import SpaghettiError
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._markup.diagram import Diagram, image_radii
@@ -65,7 +66,7 @@ class Field:
 def look_at(viewer: ViewerModel, x: float, y: float, radius: float) -> None:
     """Fill the canvas with a circle on the sky, north up."""
     camera = viewer.scene.camera
-    camera.orientation2d = ("up", "right")
+    face_north(viewer)
     if radius > 0 and np.isfinite([x, y, radius]).all():
         camera.center = tuple(to_world((x, y)))
         camera.zoom = min(viewer.canvas.size) / (2 * radius)

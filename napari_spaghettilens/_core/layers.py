@@ -8,6 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from psygnal import Signal
 
+from napari_spaghettilens._coordinates import UNITS
 from napari_spaghettilens._core.keys import Keys
 
 # In the metadata of every layer that we own, with the layer's key as its value.
@@ -122,7 +123,7 @@ class OwnedLayers:
         self.show_view(views[(views.index(self._view) + step) % len(views)])
 
     def _add(self, key: str, data: Any, options: dict[str, Any], kind: str) -> Layer:
-        options = {"visible": self.is_wanted(key), "units": "arcsec", **options}
+        options = {"visible": self.is_wanted(key), "units": UNITS, **options}
         options["metadata"] = {**options.get("metadata", {}), OWNED: key}
         layer = Layer.create(data, options, kind)
         layers = self._viewer.layers

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spaghettilens._errors import InputError
-from spaghettilens._markup.diagram import Diagram, free_label
+from spaghettilens._markup.diagram import Delay, Diagram, free_label
 from spaghettilens._markup.galaxy import find_galaxy
 from spaghettilens._markup.rules import first_problem
 from spaghettilens._markup.sketch import Mark, Role, Sketch, diagram_of, with_guesses
@@ -111,6 +111,20 @@ def forget_labels(sketch: Sketch) -> Sketch:
     return _with_images(sketch, given=False, ordered=False)
 
 
+def without_guessed_kinds(sketch: Sketch) -> Sketch:
+    return sketch.reordered([i if i.given else replace(i, role="image") for i in sketch.images()])
+
+
+def with_minimum_first(sketch: Sketch) -> Sketch:
+    """Make the order possible, wherever the user has not given it."""
+    for source in range(len(sketch.redshifts)):
+        images = sketch.images(source)
+        if not all(image.ordered for image in images):
+            sketch = sketch.reordered(sorted(images, key=lambda i: i.role != "minimum"))
+            sketch = sketch.reordered([image for image in images if image.ordered])
+    return sketch
+
+
 def without_galaxy(sketch: Sketch) -> Sketch:
     """Say that the galaxy cannot be seen, which has a centre proposed from four images."""
     if galaxy := sketch.galaxy:
@@ -147,6 +161,14 @@ def set_redshift(sketch: Sketch, source: int, redshift: float | None) -> Sketch:
     redshifts = list(sketch.redshifts)
     redshifts[source] = redshift
     return replace(sketch, redshifts=tuple(redshifts))
+
+
+def set_delay(sketch: Sketch, delay: Delay) -> Sketch:
+    """Add a measured delay, in place of any other between the same two images."""
+    if delay.first == delay.second or not delay.error > 0:
+        raise InputError("A delay joins two different images, and has an error above zero.")
+    others = (d for d in sketch.delays if {d.first, d.second} != {delay.first, delay.second})
+    return replace(sketch, delays=(*others, delay))
 
 
 def next_label(sketch: Sketch) -> str:

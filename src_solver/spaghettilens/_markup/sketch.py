@@ -52,6 +52,9 @@ class Sketch:
     def __getitem__(self, mark_id: int) -> Mark:
         return {mark.id: mark for mark in self.marks}[mark_id]
 
+    def find(self, mark_id: int | None) -> Mark | None:
+        return next((mark for mark in self.marks if mark.id == mark_id), None)
+
     def images(self, source: int | None = None) -> list[Mark]:
         return [mark for mark in self.marks if mark.is_image and source in (None, mark.source)]
 

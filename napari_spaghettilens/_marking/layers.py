@@ -1,0 +1,232 @@
+"""The four Shapes layers and the loops, which are views of the session's sketch."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.layers import Shapes
+
+from napari_spaghettilens._coordinates import from_world, to_world
+from napari_spaghettilens._core.layers import OWNED
+from napari_spaghettilens._outputs.lines import circle, dashed, line_layer
+from napari_spaghettilens._session import Session
+from spaghettilens._figures.style import MARKS
+from spaghettilens._markup import edits
+from spaghettilens._markup.loops import loops_of
+from spaghettilens._markup.sketch import Mark, Role, Sketch, name_of
+from spaghettilens._markup.tree import tree_of
+from spaghettilens._types import Array
+
+LOOPS = "spaghetti"
+# On the screen.
+MARK_PIXELS = 8.0
+_LOOP_COLOUR = "#ff55ffb0"
+
+
+class _Style(NamedTuple):
+    name: str
+    colour: str
+    shape: str
+    corners: list[tuple[float, float]]
+
+
+_SQUARE = [(-1.0, -1.0), (-1, 1), (1, 1), (1, -1)]
+STYLES: dict[Role, _Style] = {
+    "minimum": _Style("minima", MARKS["minimum"][0], "ellipse", _SQUARE),
+    "saddle": _Style("saddles", MARKS["saddle"][0], "polygon", _SQUARE),
+    "maximum": _Style(
+        "maximum", MARKS["maximum"][0], "polygon", [(0, 1.4), (1.2, -0.7), (-1.2, -0.7)]
+    ),
+    "point_mass": _Style(
+        "point masses",
+        MARKS["point mass"][0],
+        "polygon",
+        [(0, 1.2), (1.2, 0), (0, -1.2), (-1.2, 0)],
+    ),
+}
+
+
+class _Drawn(NamedTuple):
+    id: int
+    x: float
+    y: float
+    caption: str
+    colour: str
+    size: float
+    selected: bool
+
+
+class MarkLayers:
+    """Draws the sketch, and turns what is done with napari's own tools into edits of it."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._drawn: dict[Role, tuple[Shapes, list[_Drawn]]] = {}
+        self._looped: Sketch | None = None
+        self._drawing = False
+        self._size = self._wanted_size()
+        viewer = session.viewer
+        session.events.marks.connect(self._draw_soon)
+        session.events.selection.connect(self._draw_soon)
+        session.events.tool.connect(self._select_tool_layer)
+        session.events.closed.connect(self._let_go)
+        session.listen(viewer.scene.camera.events.zoom, self._zoomed)
+        session.listen(viewer.layers.events.removed, self._removed)
+        session.listen(viewer.layers.selection.events.active, self._take_layer_tool)
+        self._draw_soon()
+
+    def _draw_soon(self) -> None:
+        self._session.jobs.later(self._draw)
+
+    def _wanted_size(self) -> float:
+        return float(MARK_PIXELS / self._session.viewer.scene.camera.zoom)
+
+    def _zoomed(self, _: object) -> None:
+        if abs(self._wanted_size() / self._size - 1) > 0.2:
+            self._size = self._wanted_size()
+            self._draw_soon()
+
+    def _removed(self, event: Any) -> None:
+        if event.value.metadata.get(OWNED) in (*STYLES, LOOPS):
+            self._draw_soon()
+
+    def _draw(self) -> None:
+        session, sketch = self._session, self._session.sketch
+        is_first = session.layers.get(LOOPS) is None
+        emptied = not len(session.viewer.layers) and sketch == self._looped
+        if emptied or (is_first and session.observation is None and not sketch.marks):
+            return
+        if is_first or sketch != self._looped:
+            self._looped = sketch
+            session.layers.put(LOOPS, _loop_layer(sketch))
+        for role in STYLES:
+            wanted = [self._describe(mark) for mark in sketch.marks if _layer_role(mark) == role]
+            layer, drawn = self._drawn.get(role, (None, None))
+            if layer is not session.layers.get(role) or drawn != wanted:
+                self._draw_role(role, wanted)
+        if is_first:
+            self._select_tool_layer()
+
+    def _describe(self, mark: Mark) -> _Drawn:
+        sketch = self._session.sketch
+        caption = name_of(sketch, mark)
+        if mark.role == "image" or mark.proposed:
+            caption += "?"
+        elif mark.is_image:
+            caption += f" {sketch.images(mark.source).index(mark) + 1}" + "′" * mark.source
+        colour = "white" if mark.role == "image" else STYLES[mark.role].colour
+        selected = mark == self._session.selected
+        return _Drawn(mark.id, mark.x, mark.y, caption, colour, self._size, selected)
+
+    def _draw_role(self, role: Role, marks: list[_Drawn]) -> None:
+        style = STYLES[role]
+        self._drawing = True
+        try:
+            layer = self._session.layers.get(role)
+            if layer is None:
+                layer = self._session.layers.put(role, _empty_layer(style))
+            layer.events.data.connect(self._edited_in_napari)
+            shapes = [to_world(np.multiply(style.corners, m.size) + (m.x, m.y)) for m in marks]
+            with layer.events.set_data.blocker(), layer.block_thumbnail_update():
+                layer.data = [(shape, style.shape) for shape in shapes]
+                layer.current_edge_width = self._size / 4
+                if marks:
+                    layer.edge_width = [m.size / (2 if m.selected else 4) for m in marks]
+                    layer.edge_color = [mark.colour for mark in marks]
+                    layer.features = {"label": [mark.caption for mark in marks]}
+            layer.refresh()
+            self._drawn[role] = layer, marks
+        finally:
+            self._drawing = False
+
+    def _edited_in_napari(self, event: Any) -> None:
+        if not self._drawing and event.action in ("added", "changed", "removed"):
+            self._session.jobs.later(self._read_layers)
+
+    def _read_layers(self) -> None:
+        sketch = self._session.sketch
+        # Forgetting them has whatever was drawn replaced by the usual symbols.
+        self._let_go()
+        was_drawn, self._drawn = self._drawn, {}
+        for role, (layer, drawn) in was_drawn.items():
+            centres = [from_world(np.mean(shape, axis=0)) for shape in layer.data]
+            sketch = _reconciled(sketch, role, drawn, centres, self._session.source)
+        self._session.edit(sketch)
+        self._draw()
+
+    def _select_tool_layer(self) -> None:
+        session = self._session
+        layer = session.layers.get(session.tool if session.tool in STYLES else LOOPS)
+        if layer is not None and session.tool != "pan":
+            session.viewer.layers.selection.active = layer
+            layer.mode = "pan_zoom"
+
+    def _take_layer_tool(self, event: Any) -> None:
+        """Choosing one of the four layers is a way to choose its tool."""
+        session = self._session
+        role = None if event.value is None else event.value.metadata.get(OWNED)
+        if role in STYLES and role != session.tool and not session.layers.rearranging:
+            session.set_tool(role)
+
+    def _let_go(self) -> None:
+        for layer, _ in self._drawn.values():
+            layer.events.data.disconnect(self._edited_in_napari)
+
+
+def _layer_role(mark: Mark) -> Role:
+    """An image of unknown kind waits among the minima."""
+    return "minimum" if mark.role == "image" else mark.role
+
+
+def _empty_layer(style: _Style) -> tuple[list[Array], dict[str, Any], str]:
+    options = {
+        "name": style.name,
+        "ndim": 2,
+        "opacity": 1.0,
+        "blending": "translucent_no_depth",
+        "edge_color": style.colour,
+        "face_color": "transparent",
+        "features": {"label": np.array([], dtype=object)},
+        "feature_defaults": {"label": ""},
+        "text": {"string": "{label}", "color": "white", "size": 10, "anchor": "lower_right"},
+    }
+    return [], options, "shapes"
+
+
+def _loop_layer(sketch: Sketch) -> tuple[Array, dict[str, Any], str]:
+    loops = [
+        line
+        for source in range(len(sketch.redshifts))
+        for lines in loops_of(tree_of(sketch, source)).values()
+        for line in lines
+    ]
+    limits = [
+        dash
+        for mass in sketch.having("point_mass")
+        if mass.max_radius
+        for dash in dashed([circle(mass.x, mass.y, mass.max_radius)], mass.max_radius / 4)
+    ]
+    return line_layer("spaghetti", [(loops, _LOOP_COLOUR), (limits, STYLES["point_mass"].colour)])
+
+
+def _reconciled(
+    sketch: Sketch, role: Role, drawn: list[_Drawn], centres: list[Array], source: int
+) -> Sketch:
+    """The sketch with one layer's shapes as they now are: moved, removed or added."""
+    present = {mark.id for mark in sketch.marks}
+    changed = []
+    for mark in drawn:
+        same = [n for n, at in enumerate(centres) if _is_at(mark, at)]
+        if same:
+            centres.pop(same[0])
+        elif mark.id in present:
+            changed.append(mark)
+    for mark, (x, y) in zip(changed, centres, strict=False):
+        sketch = edits.move(sketch, mark.id, x, y)
+    for x, y in centres[len(changed) :]:
+        sketch = edits.place(sketch, x, y, role, source)
+    return edits.remove(sketch, [mark.id for mark in changed[len(centres) :]])
+
+
+def _is_at(mark: _Drawn, centre: Array) -> bool:
+    # napari holds shapes in single precision.
+    return bool(np.allclose(centre, (mark.x, mark.y), rtol=1e-6, atol=1e-3 * mark.size))

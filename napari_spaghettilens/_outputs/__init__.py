@@ -1,0 +1,1 @@
+"""From the marks to a model, and from the model to layers."""

@@ -1,0 +1,66 @@
+"""Lines on the sky, as Vectors layers: napari redraws those faster than Shapes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.utils.colormaps.standardize_color import transform_color
+
+from napari_spaghettilens._coordinates import to_world
+from napari_spaghettilens._session import Session
+from spaghettilens._types import Array
+
+_PIXELS = "spaghettilens_line_pixels"
+
+
+def line_layer(
+    name: str, groups: Sequence[tuple[Sequence[Array], str]], pixels: float = 1.5
+) -> tuple[Array, dict[str, Any], str]:
+    """Layer data for groups of (n, 2) xy lines, each with its colour, `pixels` wide on screen."""
+    vectors, colours = [np.empty((0, 2, 2))], [np.empty((0, 4))]
+    for lines, colour in groups:
+        for points in map(to_world, lines):
+            vectors.append(np.stack([points[:-1], np.diff(points, axis=0)], axis=1))
+        count = sum(len(line) - 1 for line in lines)
+        colours.append(np.repeat(transform_color(colour), count, axis=0))
+    data = np.concatenate(vectors)
+    options = {
+        "name": name,
+        "edge_color": np.concatenate(colours) if len(data) else "white",
+        "vector_style": "line",
+        "opacity": 1.0,
+        "blending": "translucent_no_depth",
+        "metadata": {_PIXELS: pixels},
+    }
+    return data, options, "vectors"
+
+
+def dashed(lines: Sequence[Array], dash: float) -> list[Array]:
+    """The same lines, cut into dashes and gaps of about this length."""
+    dashes = []
+    for line in lines:
+        along = np.concatenate([[0], np.hypot(*np.diff(line, axis=0).T).cumsum()])
+        stops = np.linspace(0, along[-1], 2 * max(2, round(along[-1] / dash / 2)))
+        ends = np.column_stack([np.interp(stops, along, axis) for axis in line.T])
+        dashes += list(ends.reshape(-1, 2, 2))
+    return dashes
+
+
+def circle(x: float, y: float, radius: float) -> Array:
+    angles = np.linspace(0, 2 * np.pi, 65)
+    return np.column_stack([x + radius * np.cos(angles), y + radius * np.sin(angles)])
+
+
+def keep_lines_thin(session: Session) -> None:
+    """Widths are in arcsec to napari, so they must follow the zoom."""
+    camera = session.viewer.scene.camera
+
+    def fit() -> None:
+        for layer in session.layers:
+            if _PIXELS in layer.metadata:
+                width = layer.metadata[_PIXELS] / camera.zoom
+                if abs(layer.edge_width / width - 1) > 0.1:
+                    layer.edge_width = width
+
+    session.listen(camera.events.zoom, lambda _: session.jobs.later(fit))
+    session.listen(session.viewer.layers.events.inserted, lambda _: fit())
