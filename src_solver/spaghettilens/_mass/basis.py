@@ -1,0 +1,158 @@
+"""The parts that a mass model is a weighted sum of: tiles, shear and point masses."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spaghettilens._markup.diagram import Diagram, Point, positions
+from spaghettilens._mass.integrals import PSI_X, PSI_Y, Geometry, areas_in_circles, rows_at
+from spaghettilens._mass.settings import Settings
+from spaghettilens._mass.tiles import TileGrid, refined_grid, uniform_grid
+from spaghettilens._types import Array
+
+# Where the default prior puts the outermost image, as a fraction of the map's radius: among the
+# halved tiles, with room beyond for the outer parts of arcs.
+_OUTERMOST_IMAGE = 0.67
+# The paper's prior pays for tiles with the cube of their number, so further galaxies get fewer.
+_PAPER_COMPANION_TILES = 5
+
+
+@dataclass(frozen=True)
+class Concentration:
+    """One galaxy's tiles: a grid, its centre, and the side of its coarsest tile in arcsec."""
+
+    grid: TileGrid
+    x: float
+    y: float
+    tile: float
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A model's weights are κ in each concentration's tiles, γ₁, γ₂, and each point mass's θE².
+
+    Concentrations may overlap, and then add. The first is the main galaxy's.
+    """
+
+    concentrations: tuple[Concentration, ...]
+    point_masses: tuple[Point, ...] = ()
+
+    @property
+    def centre(self) -> Point:
+        return self.concentrations[0].x, self.concentrations[0].y
+
+    @property
+    def tile(self) -> float:
+        """The side of the main galaxy's coarsest tile, in arcsec."""
+        return self.concentrations[0].tile
+
+    @property
+    def radius(self) -> float:
+        """The half-width of the main galaxy's map, in arcsec."""
+        return self.tile * self.concentrations[0].grid.radius
+
+    @cached_property
+    def tile_count(self) -> int:
+        return sum(len(part.grid) for part in self.concentrations)
+
+    @property
+    def size(self) -> int:
+        """The number of weights."""
+        return self.tile_count + 2 + len(self.point_masses)
+
+    @property
+    def shear_slice(self) -> slice:
+        return slice(self.tile_count, self.tile_count + 2)
+
+    @property
+    def mass_slice(self) -> slice:
+        return slice(self.tile_count + 2, self.size)
+
+    def parts(self) -> Iterator[tuple[Concentration, slice]]:
+        """Each concentration, with the place of its tiles among the weights."""
+        start = 0
+        for part in self.concentrations:
+            yield part, slice(start, start + len(part.grid))
+            start += len(part.grid)
+
+    @cached_property
+    def tiles(self) -> Array:
+        """The x, y and side of every tile in arcsec, with shape (3, tiles)."""
+        return np.hstack(
+            [
+                (p.x + p.tile * p.grid.x, p.y + p.tile * p.grid.y, p.tile * p.grid.side)
+                for p in self.concentrations
+            ]
+        )
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        corners: list[Array] = []
+        indices = []
+        for part in self.concentrations:
+            distinct, index = part.grid.corners
+            indices.append(index + sum(map(len, corners)))
+            corners.append(part.tile * distinct + (part.x, part.y))
+        return Geometry(
+            np.vstack(corners),
+            np.vstack(indices).astype(np.uint32),
+            np.array(self.point_masses, dtype=float).reshape(-1, 2),
+            np.array(self.centre, dtype=float),
+        )
+
+    def rows(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """ψ and its five derivatives for each unit weight, as [point, derivative, weight]."""
+        x, y = (np.array(axis, dtype=float).ravel() for axis in (x, y))
+        rows = np.zeros((len(x), 6, self.size))
+        rows_at(self.geometry, x, y, np.arange(self.size, dtype=np.uint32), rows)
+        return rows
+
+    def deflection_rows(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+        """The x and y deflection for each unit weight, each as [point, weight]."""
+        rows = self.rows(x, y)
+        return rows[:, PSI_X], rows[:, PSI_Y]
+
+    def enclosed_rows(self, radii: Array) -> Array:
+        """The mean κ within each radius of the centre for each unit weight, as [radius, weight]."""
+        radii = np.array(radii, dtype=float)
+        x, y, side = self.tiles
+        mass = np.zeros((len(radii), self.size))
+        mass[:, : self.tile_count] = areas_in_circles(
+            x - self.centre[0], y - self.centre[1], side.copy(), radii
+        )
+        distances = np.hypot(*(self.geometry.point_masses - self.centre).T)
+        mass[:, self.mass_slice] = np.pi * (distances < radii[:, None])
+        return mass / (np.pi * radii[:, None] ** 2)
+
+    def kappa(self, weights: Array, x: Array, y: Array) -> Array:
+        """The tiles' κ at each point. Point masses are left out."""
+        total = np.zeros(np.broadcast(x, y).shape)
+        for part, place in self.parts():
+            tile = part.grid.tile_at((x - part.x) / part.tile, (y - part.y) / part.tile)
+            total += np.where(tile >= 0, weights[place][tile], 0.0)
+        return total
+
+    def shifted(self, dx: float, dy: float) -> "Basis":
+        return Basis(
+            tuple(replace(part, x=part.x + dx, y=part.y + dy) for part in self.concentrations),
+            tuple((x + dx, y + dy) for x, y in self.point_masses),
+        )
+
+
+def basis_for(diagram: Diagram, settings: Settings) -> Basis:
+    """A map about each major galaxy that reaches beyond every image."""
+    images = positions(diagram.all_images)
+    concentrations = []
+    for number, (x, y) in enumerate((diagram.centre, *diagram.maxima)):
+        outermost = float(np.hypot(*(images - (x, y)).T).max())
+        if settings.prior == "paper":
+            radius = min(settings.tiles, _PAPER_COMPANION_TILES) if number else settings.tiles
+            grid, tile = uniform_grid(radius), outermost / (radius - 1)
+        else:
+            grid = refined_grid(settings.tiles)
+            tile = outermost / (_OUTERMOST_IMAGE * grid.radius)
+        concentrations.append(Concentration(grid, x, y, tile))
+    return Basis(tuple(concentrations), tuple((p.x, p.y) for p in diagram.point_masses))

@@ -1,0 +1,128 @@
+"""Exact integrals over square tiles, as sums over their corners."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from spaghettilens._types import Array
+
+# The potential and its derivatives, in the order in which the kernels give them.
+PSI, PSI_X, PSI_Y, PSI_XX, PSI_YY, PSI_XY = range(6)
+
+
+class Geometry(NamedTuple):
+    """A basis as plain arrays in arcsec, for the kernels."""
+
+    corners: Array
+    tile_corners: Array
+    point_masses: Array
+    centre: Array
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def corner_terms(u: float, v: float) -> tuple[float, float, float, float, float, float]:
+    """The antiderivatives in u and v of ln(r)/π and of its derivatives."""
+    square = u * u + v * v
+    log = math.log(square) if square > 0.0 else 0.0
+    # On an edge the second derivatives jump; zero picks the mean of the two sides.
+    along = across = 0.0
+    if u != 0.0 and v != 0.0:
+        along = math.atan(v / u)
+        across = math.copysign(math.pi / 2, along) - along
+    scale = 1 / math.pi
+    return (
+        scale / 2 * (u * u * along + v * v * across + u * v * (log - 3)),
+        scale * (u * along + v * log / 2),
+        scale * (v * across + u * log / 2),
+        scale * along,
+        scale * across,
+        scale / 2 * log,
+    )
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def shear_terms(u: float, v: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The potential and derivatives of unit γ₁ and of unit γ₂."""
+    return ((u * u - v * v) / 2, u, -v, 1.0, -1.0, 0.0), (u * v, v, u, 0.0, 0.0, 1.0)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def point_mass_terms(u: float, v: float) -> tuple[float, float, float, float, float, float]:
+    """The potential and derivatives of a point mass with unit Einstein radius."""
+    square = max(u * u + v * v, 1e-24)
+    stretch = (v * v - u * u) / square**2
+    return math.log(square) / 2, u / square, v / square, stretch, -stretch, -2 * u * v / square**2
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def add_rows(geometry: Geometry, x: float, y: float, column: Array, rows: Array) -> None:
+    """Add what unit weight i does to the potential and derivatives at (x, y) to rows[:, column[i]]."""
+    corners, tile_corners = geometry.corners, geometry.tile_corners
+    terms = np.empty((len(corners), 6))
+    for corner in range(len(corners)):
+        values = corner_terms(x - corners[corner, 0], y - corners[corner, 1])
+        for order in range(6):
+            terms[corner, order] = values[order]
+    tiles = len(tile_corners)
+    for tile in range(tiles):
+        a, b = tile_corners[tile, 0], tile_corners[tile, 1]
+        c, d = tile_corners[tile, 2], tile_corners[tile, 3]
+        for order in range(6):
+            rows[order, column[tile]] += (
+                terms[a, order] - terms[b, order] - terms[c, order] + terms[d, order]
+            )
+    plus, cross = shear_terms(x - geometry.centre[0], y - geometry.centre[1])
+    for order in range(6):
+        rows[order, column[tiles]] += plus[order]
+        rows[order, column[tiles + 1]] += cross[order]
+    masses = geometry.point_masses
+    for mass in range(len(masses)):
+        values = point_mass_terms(x - masses[mass, 0], y - masses[mass, 1])
+        for order in range(6):
+            rows[order, column[tiles + 2 + mass]] += values[order]
+
+
+@njit(cache=True, nogil=True)
+def rows_at(geometry: Geometry, x: Array, y: Array, column: Array, rows: Array) -> None:
+    """`add_rows` for many points, into rows[point]."""
+    for point in range(len(x)):
+        add_rows(geometry, x[point], y[point], column, rows[point])
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _area_to_corner(u: float, v: float, radius: float) -> float:
+    """The signed area that a circle shares with the rectangle from its centre to (u, v)."""
+    x, y = min(abs(u), radius), min(abs(v), radius)
+    area = x * y
+    if x * x + y * y > radius * radius:
+        wedge = math.asin(x / radius) - math.acos(y / radius)
+        area = (
+            x * math.sqrt(radius * radius - x * x)
+            + y * math.sqrt(radius * radius - y * y)
+            + radius * radius * wedge
+        ) / 2
+    return math.copysign(area, u * v)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def areas_in_circles(x: Array, y: Array, side: Array, radii: Array) -> Array:
+    """How much of each tile lies within each radius of the origin, as [radius, tile]."""
+    areas = np.zeros((len(radii), len(x)))
+    for tile in range(len(x)):
+        half, u, v = side[tile] / 2, abs(x[tile]), abs(y[tile])
+        nearest = math.hypot(max(u - half, 0.0), max(v - half, 0.0))
+        farthest = math.hypot(u + half, v + half)
+        for n in range(len(radii)):
+            radius = radii[n]
+            if radius >= farthest:
+                areas[n, tile] = 4 * half * half
+            elif radius > nearest:
+                areas[n, tile] = (
+                    _area_to_corner(u + half, v + half, radius)
+                    - _area_to_corner(u - half, v + half, radius)
+                    - _area_to_corner(u + half, v - half, radius)
+                    + _area_to_corner(u - half, v - half, radius)
+                )
+    return areas

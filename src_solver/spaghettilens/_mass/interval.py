@@ -1,0 +1,23 @@
+"""A quantity's spread over an ensemble."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The median of a quantity over an ensemble, and the ranges that hold 68% and 95% of it."""
+
+    median: float
+    low68: float
+    high68: float
+    low95: float
+    high95: float
+
+    @classmethod
+    def of(cls, samples: ArrayLike) -> Self:
+        """The interval of these values."""
+        return cls(*np.quantile(np.asarray(samples), [0.5, 0.16, 0.84, 0.025, 0.975]).tolist())

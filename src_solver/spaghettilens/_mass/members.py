@@ -1,0 +1,108 @@
+"""The default prior's kernel: from a smooth lens to a free-form map that obeys every rule."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from spaghettilens._mass.integrals import Geometry
+from spaghettilens._mass.mark_rules import mark_rules
+from spaghettilens._mass.scatter import metric_about
+from spaghettilens._mass.tiling import Layout, fill_weights
+from spaghettilens._sampling.projection import Metric, SparseRows, add_scaled, project
+from spaghettilens._smooth import problem as p
+from spaghettilens._smooth.likelihood import A_XX, A_XY, A_YY, SOFT, draw_errors, work_for
+from spaghettilens._smooth.problem import Problem
+from spaghettilens._types import Array
+
+# A lens that needs more scatter than this gets it where the marks demand, not at random.
+_MOST_RANDOM_SCATTER = 2.0
+# An image keeps this share of the smooth lens's distance from the critical curve, within limits.
+_PARITY_SHARE, _PARITY_MARGINS = 0.3, (0.003, 0.03)
+
+
+class Recipe(NamedTuple):
+    """What all members of an ensemble share."""
+
+    problem: Problem
+    # The problem's unit length in arcsec, and a Cholesky factor of its roughness.
+    length: float
+    roughness_factor: Array
+    geometry: Geometry
+    layout: Layout
+    column: Array
+    images: Array
+    delays: Array
+    metric: Metric
+    rules: SparseRows
+    low: Array
+    high: Array
+
+
+def noise_size(recipe: Recipe) -> int:
+    """How many unit normal draws make one member."""
+    return 2 * len(recipe.problem.roughness) + len(recipe.metric.modes) + len(recipe.low)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def make_member(
+    recipe: Recipe, theta: Array, noise: Array, values: Array, offset: Array, marks: Array
+) -> bool:
+    """Fill in one member's variables, its centre's offset and its marks. False if it has none."""
+    problem, length, column = recipe.problem, recipe.length, recipe.column
+    work, data = work_for(problem), len(problem.roughness)
+    errors, rough = noise[:data].copy(), np.zeros(data)
+    for i in range(data):
+        for j in range(i + 1):
+            rough[i] += recipe.roughness_factor[i, j] * noise[data + j]
+    draw_errors(problem, theta, work, rough, errors)
+
+    offset[0], offset[1] = length * theta[p.CENTRE_X], length * theta[p.CENTRE_Y]
+    images = recipe.images.copy()
+    axes, margins = np.empty(len(images)), np.empty(len(images))
+    for n in range(len(images)):
+        image, state = images[n], work.images[n]
+        marks[n, 0] = image.x + length * errors[2 * n]
+        marks[n, 1] = image.y + length * errors[2 * n + 1]
+        image.x, image.y = marks[n, 0] - offset[0], marks[n, 1] - offset[1]
+        axes[n] = math.atan2(2 * state[A_XY], state[A_XX] - state[A_YY]) / 2
+        margin = _PARITY_SHARE * abs(state[SOFT])
+        margins[n] = min(max(margin, _PARITY_MARGINS[0]), _PARITY_MARGINS[1])
+    rules = mark_rules(recipe.geometry, column, images, recipe.delays, axes, margins)
+    for row in range(2 * len(images), data):
+        rules.targets[row] -= length**2 * errors[row]
+
+    for table in (work.galaxies, work.masses):
+        for n in range(len(table)):
+            table[n, 2] *= length
+    weights, start = np.empty(len(column)), np.zeros(len(values))
+    shear = complex(theta[p.SHEAR1], theta[p.SHEAR2])
+    fill_weights(recipe.layout, work.galaxies, shear, work.masses, weights)
+    for n in range(len(column)):
+        start[column[n]] = weights[n]
+    start[-1] = math.exp(theta[p.LOG_HUBBLE])
+    metric = metric_about(recipe.metric, start)
+
+    scatter = min(math.exp(theta[p.LOG_SCATTER]), _MOST_RANDOM_SCATTER)
+    field = np.zeros(len(start))
+    for mode in range(len(metric.modes)):
+        add_scaled(field, noise[2 * data + mode], metric.modes[mode])
+    own = noise[len(noise) - len(start) :]
+    first_source = column[-1] + 1
+    for n in range(len(start)):
+        if n < first_source:
+            start[n] += scatter * (metric.spread[n] * field[n] + metric.white[n] * own[n])
+        elif n < len(start) - 1:
+            start[n] = length * work.sources[(n - first_source) // 2, (n - first_source) % 2]
+        start[n] = min(max(start[n], recipe.low[n]), recipe.high[n])
+    return project(
+        start,
+        metric,
+        rules.equalities,
+        rules.targets,
+        rules.inequalities,
+        rules.bounds,
+        recipe.rules,
+        values,
+    )

@@ -1,0 +1,46 @@
+"""Nudge a model so that its images fall exactly on the marks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spaghettilens._markup.diagram import Diagram
+from spaghettilens._mass.constraints import Constraints, sparse_rows
+from spaghettilens._mass.mark_rules import mark_rules
+from spaghettilens._mass.model import LensModel
+from spaghettilens._mass.scatter import metric_about, unit_metric
+from spaghettilens._mass.settings import Settings
+from spaghettilens._sampling.projection import project
+
+_PARITY_MARGIN = 0.003
+
+
+def through_marks(model: LensModel, diagram: Diagram, settings: Settings) -> LensModel:
+    """The nearest model with the diagram's images, kinds and order; failing that, the same one."""
+    if len(model.sources) != len(diagram.sources):
+        return model
+    # The basis may combine several ensembles', so only κ ≥ 0 is asked of its map.
+    constraints = Constraints.of(
+        replace(diagram, delays=()), replace(settings, symmetric=False), model.placed_basis
+    )
+    variables, images = constraints.variables, constraints.images
+    start = variables.from_weights(model.weights)
+    start[variables.sources] = (model.sources - model.centre).ravel()
+    xx, yy, xy = model.hessian(images["x"], images["y"])
+    axes, margins = np.arctan2(-2 * xy, yy - xx) / 2, np.full(len(images), _PARITY_MARGIN)
+    rules = mark_rules(
+        variables.basis.geometry, variables.column, images, constraints.delays, axes, margins
+    )
+    misfit = np.abs(rules.equalities @ start - rules.targets).max()
+    if misfit < 1e-9:
+        return model
+    free = np.full(variables.size, np.inf)
+    metric = metric_about(unit_metric(variables, (-free, free)), start)
+    if settings.max_shear == 0:
+        metric.white[variables.shear] = 0
+    values = np.empty_like(start)
+    if not project(start, metric, *rules, sparse_rows([constraints.positive_mass()]), values):
+        return model
+    return replace(
+        model, weights=values[variables.column], sources=variables.source_positions(values)
+    )

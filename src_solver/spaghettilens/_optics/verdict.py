@@ -1,0 +1,137 @@
+"""Whether a model is sound, in a sentence."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spaghettilens._markup.diagram import Image, image_radii, positions
+from spaghettilens._mass.ensemble import Ensemble
+from spaghettilens._mass.model import LensModel
+from spaghettilens._optics.images import PredictedImage, find_images
+from spaghettilens._smooth.labelling import better_diagram
+
+# An unmarked image should have been seen if it has this share of the faintest marked one's flux.
+_VISIBLE_SHARE = 0.3
+# Images this near a mark, relative to the lens's size, are that one image split by tile edges.
+_SAME_IMAGE = 0.25
+_MOST_SHEAR = 0.3
+# The r.m.s. of ln κ about an ellipse. The paper's prior has no smooth lens under it.
+_MOST_JAGGEDNESS = {"default": 0.15, "paper": 0.3}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A judgement of an ensemble's mean model.
+
+    Attributes
+    ----------
+    sound : bool
+    sentence : str
+        The judgement and its reasons, in plain words.
+    images : tuple of PredictedImage
+        Every image of the main source that the model makes, in arrival order.
+    extra_images : tuple of PredictedImage
+        Those, of any source, that are bright enough to see but are not marked.
+    """
+
+    sound: bool
+    sentence: str
+    images: tuple[PredictedImage, ...]
+    extra_images: tuple[PredictedImage, ...]
+
+
+def judge(ensemble: Ensemble) -> Verdict:
+    """Look for extra images, a jagged map, extreme shear and unlikely labels.
+
+    Parameters
+    ----------
+    ensemble : Ensemble
+
+    Returns
+    -------
+    Verdict
+    """
+    model, diagram = ensemble.mean, ensemble.diagram
+    nearby = _SAME_IMAGE * float(image_radii(diagram).mean())
+    surveys = [
+        _survey(model, source.images, number, nearby)
+        for number, source in enumerate(diagram.sources)
+    ]
+    extra = tuple(image for _, unmarked in surveys for image in unmarked)
+    # Three marks are known to lack an image.
+    surplus = sum(
+        max(len(unmarked) - (len(source.images) == 3), 0)
+        for source, (_, unmarked) in zip(diagram.sources, surveys, strict=True)
+    )
+    if faults := list(_faults(ensemble, surplus)):
+        sentence = f"This model is doubtful: {'; '.join(faults)}."
+    elif extra:
+        sentence = "This model is sound, if there is a fourth image where it predicts one."
+    else:
+        sentence = "This model is sound: a smooth map, modest shear and no extra images."
+    return Verdict(not faults, sentence, tuple(surveys[0][0]), extra)
+
+
+def jaggedness(model: LensModel, inner: float, outer: float) -> float:
+    """How far the main galaxy's ln κ departs from a twisting ellipse, between two radii."""
+    part, place = next(model.basis.parts())
+    radius = part.tile * np.hypot(part.grid.x, part.grid.y)
+    within = (radius > inner) & (radius < outer)
+    kappa, side = model.weights[place][within], part.grid.side[within]
+    log_radius, angle = np.log(radius[within]), np.arctan2(part.grid.y, part.grid.x)[within]
+    waves = [np.ones_like(angle), np.cos(2 * angle), np.sin(2 * angle)]
+    terms = np.column_stack([*waves, *(wave * log_radius for wave in waves), log_radius**2])
+    # The floor keeps a few empty tiles from outweighing all the others.
+    values = np.log(kappa + 0.1 * np.average(kappa, weights=side**2))
+    fit = np.linalg.lstsq(terms * side[:, None], values * side)[0]
+    return math.sqrt(np.average((values - terms @ fit) ** 2, weights=side**2))
+
+
+def _faults(ensemble: Ensemble, surplus: int) -> Iterator[str]:
+    model, diagram = ensemble.mean, ensemble.diagram
+    if surplus:
+        what = "a bright image that is" if surplus == 1 else f"{surplus} bright images that are"
+        yield f"it predicts {what} not marked"
+    radii = image_radii(diagram)
+    roughness = jaggedness(model, 0.5 * radii.min(), radii.max() + model.basis.tile)
+    if roughness > _MOST_JAGGEDNESS[ensemble.settings.prior]:
+        yield f"its map is jagged ({roughness:.0%} off a smooth galaxy)"
+    if (shear := math.hypot(*model.shear)) > _MOST_SHEAR:
+        yield f"it needs an extreme shear of {shear:.2f}"
+    if ensemble.probability is None and better_diagram(diagram, ensemble.settings):
+        yield "other kinds or another order fit these marks much better"
+    if not ensemble.mixing.chains_agree:
+        yield "its chains disagree, so the error bars are uncertain"
+
+
+def _survey(
+    model: LensModel, marks: tuple[Image, ...], number: int, nearby: float
+) -> tuple[list[PredictedImage], list[PredictedImage]]:
+    """One source's images, each mark's splinters left out; and the bright unmarked ones."""
+    found = find_images(model, number=number)
+    places = np.array([(image.x, image.y) for image in found])
+    distances = np.hypot(*(places[:, None] - positions(marks)).T).T
+    marked = dict(zip(distances.argmin(axis=0).tolist(), marks, strict=True))
+    splinters = [n for n in range(len(found)) if n not in marked and distances[n].min() < nearby]
+    # Splitting adds minima and saddles in pairs, so an odd one out is an image in its own right.
+    for n in sorted(splinters, key=lambda n: -distances[n].min()):
+        balance = sum(np.sign(found[other].magnification) for other in splinters)
+        if balance * found[n].magnification > 0:
+            splinters.remove(n)
+    faintest = min(abs(found[n].magnification) for n in marked)
+    images = [
+        replace(image, kind=marked[n].kind or image.kind) if n in marked else image
+        for n, image in enumerate(found)
+        if n not in splinters
+    ]
+    unmarked = [
+        image
+        for n, image in enumerate(found)
+        if n not in marked
+        and n not in splinters
+        and image.kind != "maximum"
+        and abs(image.magnification) > _VISIBLE_SHARE * min(faintest, 3.0)
+    ]
+    return images, unmarked

@@ -1,0 +1,237 @@
+"""The posterior density of a smooth lens, given the marks.
+
+Each mark is traced to the source plane. The traced points scatter about the source for two
+reasons: errors in the marks, scaled by the lens's Jacobian there, and the lens's own roughness.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from spaghettilens._sampling.triangular import factor_rows, solve_factored, solve_lower
+from spaghettilens._smooth import problem as p
+from spaghettilens._smooth.lens import smooth_optics
+from spaghettilens._smooth.problem import Problem
+from spaghettilens._types import Array
+
+# What is known at each image: where it traces to, the Jacobian and its eigenvalues, and τ.
+TRACED_X, TRACED_Y, A_XX, A_YY, A_XY, SOFT, STIFF, POTENTIAL, TIME = range(9)
+
+# Roughness can make up this much of the smaller eigenvalue, and of an arrival-time difference.
+_EIGENVALUE_SLACK, _TIME_SLACK = 0.02, 0.003
+# Flux ratios err by this much in the log, with long tails from microlensing and dust.
+_FLUX_WIDTH = 0.3
+_TAIL_FREEDOM = 3.0
+
+
+class Work(NamedTuple):
+    """The smooth lens last evaluated, what it does at the images, and scratch space."""
+
+    galaxies: Array
+    masses: Array
+    sources: Array
+    images: Array
+    covariance: Array
+    # Their squares sum to minus twice the log density, apart from its slowly varying factors.
+    residuals: Array
+
+
+@njit(cache=True, nogil=True)
+def work_for(problem: Problem) -> Work:
+    images, data = len(problem.images), len(problem.roughness)
+    return Work(
+        np.ones((1 + len(problem.companions), 6)),
+        np.zeros((len(problem.satellites), 3)),
+        np.zeros((problem.images[-1].source + 1, 2)),
+        np.zeros((images, 9)),
+        np.zeros((data, data)),
+        np.zeros(data + 3 * images + len(problem.priors)),
+    )
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _place_lens(problem: Problem, theta: Array, work: Work) -> None:
+    galaxies, masses = work.galaxies, work.masses
+    x, y = theta[p.CENTRE_X], theta[p.CENTRE_Y]
+    galaxies[0, 0], galaxies[0, 1], galaxies[0, 2] = x, y, math.exp(theta[p.LOG_RADIUS])
+    galaxies[0, 3], galaxies[0, 4], galaxies[0, 5] = theta[p.SLOPE], theta[p.E1], theta[p.E2]
+    at = p.FIXED_PARAMETERS
+    for n in range(1, len(galaxies)):
+        galaxies[n, 0] = problem.companions[n - 1, 0] + x
+        galaxies[n, 1] = problem.companions[n - 1, 1] + y
+        galaxies[n, 2], galaxies[n, 3] = math.exp(theta[at]), theta[p.SLOPE]
+        galaxies[n, 4], galaxies[n, 5] = theta[at + 1], theta[at + 2]
+        at += 3
+    for n in range(len(masses)):
+        masses[n, 0], masses[n, 1] = problem.satellites[n, 0] + x, problem.satellites[n, 1] + y
+        masses[n, 2] = math.exp(theta[at + n])
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _trace(work: Work, theta: Array, n: int, z: complex, strength: float) -> None:
+    shear = complex(theta[p.SHEAR1], theta[p.SHEAR2])
+    potential, deflection, kappa, stretch = smooth_optics(
+        work.galaxies, shear, work.masses, z, 1e-4
+    )
+    state = work.images
+    state[n, TRACED_X] = z.real - strength * deflection.real
+    state[n, TRACED_Y] = z.imag - strength * deflection.imag
+    mean, spread = 1 - strength * kappa, strength * math.sqrt(stretch.real**2 + stretch.imag**2)
+    state[n, A_XX], state[n, A_YY] = mean - strength * stretch.real, mean + strength * stretch.real
+    state[n, A_XY] = -strength * stretch.imag
+    state[n, SOFT], state[n, STIFF] = mean - spread, mean + spread
+    state[n, POTENTIAL] = strength * potential
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _misfits(problem: Problem, theta: Array, work: Work) -> None:
+    """Fill the first residuals with the data's raw misfits, and their covariance."""
+    images, state, misfit, covariance = problem.images, work.images, work.residuals, work.covariance
+    scatter = math.exp(2 * theta[p.LOG_SCATTER])
+    for i in range(len(covariance)):
+        for j in range(i + 1):
+            covariance[i, j] = scatter * problem.roughness[i, j]
+    variance = problem.position_error**2
+    for n in range(len(images)):
+        misfit[2 * n] = state[n, TRACED_X] - work.sources[images[n].source, 0]
+        misfit[2 * n + 1] = state[n, TRACED_Y] - work.sources[images[n].source, 1]
+        xx, yy, xy = state[n, A_XX], state[n, A_YY], state[n, A_XY]
+        covariance[2 * n, 2 * n] += variance * (xx * xx + xy * xy)
+        covariance[2 * n + 1, 2 * n + 1] += variance * (yy * yy + xy * xy)
+        covariance[2 * n + 1, 2 * n] += variance * xy * (xx + yy)
+    for n in range(len(problem.delays)):
+        delay, row = problem.delays[n], 2 * len(images) + n
+        hubble = math.exp(theta[p.LOG_HUBBLE])
+        misfit[row] = state[delay.second, TIME] - state[delay.first, TIME] - hubble * delay.time
+        covariance[row, row] += (hubble * delay.error) ** 2
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _tail_factor(square: float, dimensions: int) -> float:
+    """Scales Gaussian residuals with this sum of squares into a Student distribution's."""
+    square = max(square, 1e-12)
+    return math.sqrt((_TAIL_FREEDOM + dimensions) * math.log1p(square / _TAIL_FREEDOM) / square)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _prior_residuals(priors: Array, theta: Array, residuals: Array, at: int) -> None:
+    for n in range(len(priors)):
+        width = priors[n].width
+        residuals[at + n] = (theta[n] - priors[n].mean) / width if width > 0 else 0.0
+    factor = _tail_factor(residuals[at + p.SHEAR1] ** 2 + residuals[at + p.SHEAR2] ** 2, 2)
+    residuals[at + p.SHEAR1] *= factor
+    residuals[at + p.SHEAR2] *= factor
+    residuals[at + p.LOG_SCATTER] *= _tail_factor(residuals[at + p.LOG_SCATTER] ** 2, 1)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _source_terms(problem: Problem, work: Work, first: int, count: int, scatter: float) -> float:
+    """Fill one source's parity, order and flux residuals. Returns its weight in the density."""
+    images, state, residuals = problem.images, work.images, work.residuals
+    parities = len(problem.roughness)
+    orders, fluxes = parities + len(images), parities + 2 * len(images)
+    slack = math.sqrt((_EIGENVALUE_SLACK * scatter) ** 2 + (0.7 * problem.position_error) ** 2)
+    area, magnification, level, measured = 1.0, 0.0, 0.0, 0
+    for n in range(first, first + count):
+        wrong = max(-images[n].parity * state[n, SOFT], 0.0) + max(-state[n, STIFF], 0.0)
+        residuals[parities + n] = wrong / slack
+        if problem.ordered and n > first:
+            early = max(state[n - 1, TIME] - state[n, TIME], 0.0)
+            residuals[orders + n] = early / (_TIME_SLACK * scatter)
+        jacobian = math.sqrt((state[n, SOFT] ** 2 + slack**2) * (state[n, STIFF] ** 2 + slack**2))
+        area *= jacobian
+        magnification += 1 / jacobian
+        if not math.isnan(images[n].log_flux):
+            residuals[fluxes + n] = images[n].log_flux + math.log(jacobian)
+            level += residuals[fluxes + n]
+            measured += 1
+    for n in range(first, first + count):
+        if not math.isnan(images[n].log_flux):
+            error = (residuals[fluxes + n] - level / measured) / _FLUX_WIDTH
+            residuals[fluxes + n] = error * _tail_factor(error * error, 1)
+    # The Jacobians turn a density of traced points into one of marks, and surveys find a lens in
+    # proportion to its magnification.
+    return area * magnification
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def log_density(problem: Problem, theta: Array, work: Work) -> float:
+    """The log posterior of the parameters, up to a constant. Fills `work`."""
+    priors, images, state, residuals = problem.priors, problem.images, work.images, work.residuals
+    for n in range(len(priors)):
+        if not priors[n].low <= theta[n] <= priors[n].high:
+            return -math.inf
+    _place_lens(problem, theta, work)
+    offsets = len(theta) - 2 * len(work.sources)
+    for n in range(len(work.sources)):
+        work.sources[n, 0], work.sources[n, 1] = theta[offsets + 2 * n], theta[offsets + 2 * n + 1]
+    for n in range(len(images)):
+        image = images[n]
+        _trace(work, theta, n, complex(image.x, image.y), image.strength)
+        work.sources[image.source, 0] += state[n, TRACED_X] / image.count
+        work.sources[image.source, 1] += state[n, TRACED_Y] / image.count
+    for n in range(len(images)):
+        image = images[n]
+        dx, dy = image.x - work.sources[image.source, 0], image.y - work.sources[image.source, 1]
+        state[n, TIME] = (dx * dx + dy * dy) / 2 - state[n, POTENTIAL]
+
+    data = len(problem.roughness)
+    _misfits(problem, theta, work)
+    if not factor_rows(work.covariance, work.covariance, 0, data):
+        return -math.inf
+    solve_lower(work.covariance, residuals, data)
+    weight = 1.0
+    for n in range(data):
+        weight /= work.covariance[n, n]
+    if len(problem.delays):
+        # The misfits are in arrival time, and the measurements in days.
+        weight *= math.exp(len(problem.delays) * theta[p.LOG_HUBBLE])
+    scatter = math.exp(theta[p.LOG_SCATTER])
+    for n in range(len(images)):
+        if images[n].first == n:
+            weight *= _source_terms(problem, work, n, images[n].count, scatter)
+    _prior_residuals(priors, theta, residuals, data + 3 * len(images))
+    total = 0.0
+    for n in range(len(residuals)):
+        total += residuals[n] ** 2
+    return math.log(weight) - total / 2
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def draw_errors(problem: Problem, theta: Array, work: Work, rough: Array, errors: Array) -> None:
+    """Turn a draw of the errors from their prior into one given this lens (Matheron's rule).
+
+    `rough` is a draw from the problem's roughness. `errors` holds unit normal draws, and gets
+    each mark's displacement and then each delay's. `work` ends up at the displaced marks.
+    """
+    images, state, data = problem.images, work.images, len(errors)
+    marks = 2 * len(images)
+    log_density(problem, theta, work)
+    spread = np.full(data, problem.position_error)
+    for n in range(len(problem.delays)):
+        spread[marks + n] = math.exp(theta[p.LOG_HUBBLE]) * problem.delays[n].error
+    prior = errors * spread
+    errors[:] = 0.0
+    # The lens equation is not linear in the marks, so linearise again about the first answer.
+    for _ in range(2):
+        _misfits(problem, theta, work)
+        pull = work.residuals
+        for n in range(data):
+            pull[n] += math.exp(theta[p.LOG_SCATTER]) * rough[n] + (prior[n] if n >= marks else 0)
+        for n in range(len(images)):
+            dx, dy = prior[2 * n] - errors[2 * n], prior[2 * n + 1] - errors[2 * n + 1]
+            pull[2 * n] += state[n, A_XX] * dx + state[n, A_XY] * dy
+            pull[2 * n + 1] += state[n, A_XY] * dx + state[n, A_YY] * dy
+        factor_rows(work.covariance, work.covariance, 0, data)
+        solve_factored(work.covariance, pull, data)
+        for n in range(len(images)):
+            x, y = pull[2 * n], pull[2 * n + 1]
+            pull[2 * n] = state[n, A_XX] * x + state[n, A_XY] * y
+            pull[2 * n + 1] = state[n, A_XY] * x + state[n, A_YY] * y
+        for n in range(data):
+            errors[n] = prior[n] - spread[n] ** 2 * pull[n]
+        for n in range(len(images)):
+            moved = complex(images[n].x + errors[2 * n], images[n].y + errors[2 * n + 1])
+            _trace(work, theta, n, moved, images[n].strength)

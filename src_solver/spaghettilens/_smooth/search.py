@@ -1,0 +1,152 @@
+"""Kernels that climb, walk and weigh the smooth lens's posterior."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from spaghettilens._sampling.triangular import factor_rows, solve_factored
+from spaghettilens._smooth.likelihood import TIME, Work, log_density, work_for
+from spaghettilens._smooth.problem import Problem
+from spaghettilens._types import Array
+
+# Of the Student distribution that proposals are drawn from.
+PROPOSAL_FREEDOM = 6
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _cost(problem: Problem, theta: Array, work: Work) -> float:
+    if not log_density(problem, theta, work) > -math.inf:
+        return math.inf
+    total = 0.0
+    for residual in work.residuals:
+        total += residual * residual
+    return total
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _linearise(
+    problem: Problem, free: Array, theta: Array, work: Work, curvature: Array, slope: Array
+) -> None:
+    """The Gauss-Newton curvature and gradient, in units of each parameter's prior width."""
+    log_density(problem, theta, work)
+    here = work.residuals.copy()
+    jacobian = np.empty((len(free), len(here)))
+    for i in range(len(free)):
+        prior, value = problem.priors[free[i]], theta[free[i]]
+        step = 1e-4 if value + 1e-4 * prior.width < prior.high else -1e-4
+        theta[free[i]] = value + step * prior.width
+        log_density(problem, theta, work)
+        theta[free[i]] = value
+        slope[i] = 0.0
+        for n in range(len(here)):
+            jacobian[i, n] = (work.residuals[n] - here[n]) / step
+            slope[i] += jacobian[i, n] * here[n]
+        for j in range(i + 1):
+            total = 0.0
+            for n in range(len(here)):
+                total += jacobian[i, n] * jacobian[j, n]
+            curvature[i, j] = curvature[j, i] = total
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def climb(problem: Problem, free: Array, theta: Array, curvature: Array) -> float:
+    """Move `theta` to the least sum of squared residuals, by Levenberg and Marquardt's method."""
+    work, size = work_for(problem), len(free)
+    slope, step, damped, trial = np.zeros(size), np.zeros(size), curvature.copy(), theta.copy()
+    cost, damping = _cost(problem, theta, work), 10.0
+    for _ in range(80):
+        _linearise(problem, free, theta, work, curvature, slope)
+        trial_cost = math.inf
+        while not trial_cost < cost and damping < 1e9:
+            for i in range(size):
+                step[i] = -slope[i]
+                for j in range(size):
+                    damped[i, j] = curvature[i, j] + (damping if i == j else 0.0)
+            factor_rows(damped, damped, 0, size)
+            solve_factored(damped, step, size)
+            for i in range(size):
+                prior = problem.priors[free[i]]
+                moved = theta[free[i]] + step[i] * prior.width
+                trial[free[i]] = min(max(moved, prior.low), prior.high)
+            trial_cost = _cost(problem, trial, work)
+            damping *= 0.25 if trial_cost < cost else 5.0
+        if not trial_cost < cost:
+            break
+        for n in range(len(theta)):
+            theta[n] = trial[n]
+        gain, cost = cost - trial_cost, trial_cost
+        if gain < 1e-3:
+            break
+    return cost
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+def _unwhiten(white: Array, mean: Array, shape: Array, theta: Array) -> None:
+    for i in range(len(mean)):
+        total = mean[i]
+        for j in range(len(white)):
+            total += shape[i, j] * white[j]
+        theta[i] = total
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def walk(
+    problem: Problem,
+    mean: Array,
+    shape: Array,
+    white: Array,
+    stride: float,
+    noise: Array,
+    uniform: Array,
+    thinning: int,
+    kept: Array,
+) -> float:
+    """Continue a Metropolis chain at mean + shape @ white, and return its acceptance rate.
+
+    Steps are Crank-Nicolson moves that leave a Student distribution unchanged, so where that
+    fits the posterior they are long and seldom refused. `noise` holds normal draws, the last
+    column χ² draws; `uniform` holds two uniform draws a step.
+    """
+    work, size = work_for(problem), len(white)
+    theta, trial, trial_white = mean.copy(), mean.copy(), white.copy()
+    power = (PROPOSAL_FREEDOM + size) / 2
+    square = 0.0
+    for j in range(size):
+        square += white[j] ** 2
+    _unwhiten(white, mean, shape, theta)
+    ratio = log_density(problem, theta, work) + power * math.log(PROPOSAL_FREEDOM + square)
+    accepted = 0
+    for step in range(len(noise)):
+        # Lengths vary, so that the chain also leaves places where the fit is poor.
+        length = min(stride * (0.3 + 1.4 * uniform[step, 0]), 1.0)
+        keep = math.sqrt(1 - length * length)
+        length *= math.sqrt((PROPOSAL_FREEDOM + square) / noise[step, size])
+        trial_square = 0.0
+        for j in range(size):
+            trial_white[j] = keep * white[j] + length * noise[step, j]
+            trial_square += trial_white[j] ** 2
+        _unwhiten(trial_white, mean, shape, trial)
+        trial_ratio = log_density(problem, trial, work)
+        trial_ratio += power * math.log(PROPOSAL_FREEDOM + trial_square)
+        if uniform[step, 1] < math.exp(trial_ratio - ratio):
+            ratio, square, accepted = trial_ratio, trial_square, accepted + 1
+            for j in range(size):
+                white[j] = trial_white[j]
+            theta, trial = trial, theta
+        if (step + 1) % thinning == 0:
+            for i in range(len(theta)):
+                kept[step // thinning, i] = theta[i]
+    return accepted / len(noise)
+
+
+@njit(cache=True, nogil=True)
+def weigh(problem: Problem, thetas: Array) -> tuple[Array, Array]:
+    """Each lens's log density, and its images' arrival times."""
+    work = work_for(problem)
+    densities, times = np.empty(len(thetas)), np.empty((len(thetas), len(problem.images)))
+    for n in range(len(thetas)):
+        densities[n] = log_density(problem, thetas[n], work)
+        for image in range(len(problem.images)):
+            times[n, image] = work.images[image, TIME]
+    return densities, times
