@@ -49,3 +49,24 @@ def window(qtbot):
     yield viewer
     viewer.close()
     qtbot.wait(10)
+
+
+@pytest.fixture
+def bench(session, settle):
+    """Marking, solving and output layers on `session`, with no panel."""
+    from napari_spaghettilens._workbench import Workbench
+
+    bench = Workbench(session)
+    settle(session)
+    return bench
+
+
+@pytest.fixture
+def live_session(bench):
+    return bench.session
+
+
+@pytest.fixture(autouse=True)
+def private_state(tmp_path, monkeypatch):
+    """Keep drafts of unsaved marks out of the user's own folders."""
+    monkeypatch.setenv("SPAGHETTILENS_STATE", str(tmp_path / "state"))

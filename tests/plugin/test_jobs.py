@@ -1,0 +1,71 @@
+import threading
+
+import pytest
+
+from spaghettilens._errors import InputError
+
+
+def held(gate, value):
+    def work(progress):
+        assert gate.wait(30)
+        return value
+
+    return work
+
+
+def endless(progress):
+    pause = threading.Event()
+    while not pause.wait(0.001):
+        progress(0.5)
+
+
+def test_work_runs_in_a_thread_and_is_delivered_in_ours(session, settle):
+    threads = []
+    session.jobs.run(
+        "lane",
+        lambda _: threading.current_thread(),
+        lambda worker: threads.extend([worker, threading.current_thread()]),
+    )
+    settle(session)
+    assert threads[0] is not threading.main_thread()
+    assert threads[1] is threading.main_thread()
+
+
+@pytest.mark.parametrize(("supersede", "expected"), [(True, [3]), (False, [1, 3])])
+def test_an_old_result_never_follows_a_newer_one(session, settle, supersede, expected):
+    gate, results = threading.Event(), []
+    for value in (1, 2, 3):
+        session.jobs.run("lane", held(gate, value), results.append, supersede=supersede)
+    gate.set()
+    settle(session)
+    assert results == expected
+
+
+def test_labelled_work_shows_progress_and_can_be_cancelled(session, settle, qtbot):
+    results = []
+    session.jobs.run("lane", endless, results.append, label="Working")
+    qtbot.waitUntil(lambda: session.jobs.progress == ("Working", 0.5))
+    session.jobs.cancel_shown()
+    settle(session)
+    assert (results, session.jobs.progress, session.message) == ([], None, "")
+
+
+def test_an_error_is_told_and_the_lane_goes_on(session, settle):
+    def fail(_):
+        raise InputError("No such band.")
+
+    results = []
+    session.jobs.run("lane", fail, results.append)
+    session.jobs.run("lane", lambda _: 2, results.append, supersede=False)
+    settle(session)
+    assert (results, session.message, session.message_is_error) == ([2], "No such band.", True)
+
+
+def test_closing_ends_the_threads(session, qapp):
+    before, results = set(threading.enumerate()), []
+    session.jobs.run("lane", endless, results.append)
+    session.jobs.later(lambda: results.append("late"))
+    session.close()
+    qapp.processEvents()
+    assert set(threading.enumerate()) <= before
+    assert results == []
