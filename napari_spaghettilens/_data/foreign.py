@@ -37,27 +37,31 @@ def observation_of(layer: Image) -> Observation:
     """The layer's pixels where they now lie. It is the same object until the data are replaced."""
     if layer not in _made or _made[layer][0] is not layer.data:
         observation = observation_from_array(_pixels(layer), name=layer.name)
-        affine, known = _world_affine(layer), is_in_arcsec(layer)
+        affine, known = _world_affine(layer), _is_in_arcsec(layer)
         bands = tuple(replace(b, affine=affine, scale_known=known) for b in observation.bands)
         _made[layer] = layer.data, replace(observation, bands=bands)
     return _made[layer][1]
 
 
-def upright_observation_of(layer: Image, pixel_scale: float | None = None) -> Observation:
-    """The layer's pixels as a picture: north up, and centred on the origin."""
-    return observation_from_array(_pixels(layer), pixel_scale, layer.name)
+def is_source_of(layer: Image, observation: Observation | None) -> bool:
+    return layer in _made and _made[layer][1] is observation
 
 
-def is_in_arcsec(layer: Image) -> bool:
+def _is_in_arcsec(layer: Image) -> bool:
     return all(str(unit) == "arcsecond" for unit in layer.units)
 
 
-def adopt(layer: Image, observation: Observation) -> None:
-    """Make the layer show an observation of its own pixels. Only its placement changes."""
+def adopt(layer: Image) -> Observation:
+    """Make the layer one of ours. Unless it is placed in arcsec already, it is set upright."""
+    if _is_in_arcsec(layer):
+        observation = observation_of(layer)
+    else:
+        observation = observation_from_array(_pixels(layer), name=layer.name)
     layer.scale, layer.translate, layer.rotate, layer.shear = (1, 1), (0, 0), 0, [0]
     layer.affine = to_world_affine(observation.bands[0].affine)
     layer.units = UNITS
     layer.metadata[SHOWN] = Shown(observation, band=observation.bands[0].name)
+    return observation
 
 
 def _pixels(layer: Image) -> Any:

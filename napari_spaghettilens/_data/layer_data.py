@@ -1,16 +1,20 @@
 """An observation as napari's layer data: a layer a band, and views that combine them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from napari.layers import Layer
 
 from napari_spaghettilens._coordinates import UNITS, to_world_affine
-from spaghettilens._imaging.colour import LARGEST_COMPOSITE, colour_composite
+from spaghettilens._imaging.colour import DEFAULT_Q, colour_composite, colour_difference
 from spaghettilens._imaging.lazy import LazyImage, Pixels, thinned
 from spaghettilens._imaging.observation import Band, Observation
+from spaghettilens._imaging.resampling import LARGEST_GRID
 from spaghettilens._imaging.stretch import Stretch, display_stretch
+from spaghettilens._markup.diagram import Point
 from spaghettilens._types import Array
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
@@ -29,6 +33,8 @@ class Shown:
     observation: Observation
     band: str | None = None
     view: str | None = None
+    # Makes the same view again, of the same bands in another place.
+    redraw: Callable[[Observation], LayerData] | None = None
 
     def __deepcopy__(self, memo: object) -> Self:
         # A duplicate of a layer shows the same observation, not a copy of it.
@@ -42,16 +48,16 @@ def shown_by(layer: Layer) -> Shown | None:
 def observation_layer_data(observation: Observation) -> list[LayerData]:
     """Bottom first. Only the top layer is visible: the colour composite, if there can be one."""
     if observation.picture and len(observation.bands) == 3:
-        return [colour_layer_data(observation, *colour_composite(observation))]
+        return [colour_layer_data(observation)]
     best = observation.sharpest
     ordered = sorted(observation.bands, key=lambda band: (band is best, -(band.wavelength or 0)))
     layers = [band_layer_data(observation, band) for band in ordered]
     if len(layers) == 1:
         return layers
     # The composite of a mosaic is only a patch, so the best band shows around it.
-    for _, options, _ in layers[:-1] if max(best.shape) > LARGEST_COMPOSITE else layers:
+    for _, options, _ in layers[:-1] if max(best.shape) > LARGEST_GRID else layers:
         options["visible"] = False
-    return [*layers, colour_layer_data(observation, *colour_composite(observation))]
+    return [*layers, colour_layer_data(observation)]
 
 
 def band_layer_data(observation: Observation, band: Band) -> LayerData:
@@ -63,13 +69,24 @@ def band_layer_data(observation: Observation, band: Band) -> LayerData:
     return band.data, options, "image"
 
 
-def colour_layer_data(observation: Observation, rgb: Array, affine: Array) -> LayerData:
-    return rgb, _options(affine, Shown(observation, view=COLOUR)) | {"rgb": True}, "image"
+def colour_layer_data(
+    observation: Observation,
+    bands: Sequence[str] | None = None,
+    brightness: float = 1.0,
+    q: float = DEFAULT_Q,
+) -> LayerData:
+    rgb, affine = colour_composite(observation, bands, brightness, q)
+    redraw = partial(colour_layer_data, bands=bands, brightness=brightness, q=q)
+    shown = Shown(observation, view=COLOUR, redraw=redraw)
+    return rgb, _options(affine, shown) | {"rgb": True}, "image"
 
 
-def difference_layer_data(observation: Observation, image: Array, affine: Array) -> LayerData:
-    options = _options(affine, Shown(observation, view=DIFFERENCE))
-    return image, options | _looks(display_stretch(image)), "image"
+def difference_layer_data(
+    observation: Observation, bands: Sequence[str], galaxy: Point | None = None
+) -> LayerData:
+    image, affine = colour_difference(observation, bands, galaxy)
+    shown = Shown(observation, view=DIFFERENCE, redraw=partial(difference_layer_data, bands=bands))
+    return image, _options(affine, shown) | _looks(display_stretch(image)), "image"
 
 
 def _options(affine: Array, shown: Shown) -> dict[str, Any]:

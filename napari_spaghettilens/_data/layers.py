@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
@@ -24,7 +23,6 @@ from napari_spaghettilens._data.layer_data import (
 from spaghettilens._formats.fields import are_one_field, field_name
 from spaghettilens._formats.images import read_observation
 from spaghettilens._formats.sidecars import describe_sidecar
-from spaghettilens._imaging.colour import colour_composite
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._imaging.registration import register
 
@@ -110,15 +108,13 @@ def face_north(viewer: ViewerModel) -> None:
 def show_instead(viewer: ViewerModel, old: Observation, new: Observation, skip: int = 0) -> None:
     """Move the layers of `old` to where `new` puts its bands, which follow `skip` others there."""
     bands = {was.name: band for was, band in zip(old.bands, new.bands[skip:], strict=False)}
-    # Views lie on the pixels of some band, and all bands move alike.
-    shift = new.bands[skip].affine @ np.linalg.inv(old.bands[0].affine)
     for layer in layers_of(viewer, old):
         shown = layer.metadata[SHOWN]
-        if band := bands.get(shown.band):
-            layer.affine = to_world_affine(band.affine)
+        if shown.redraw:
+            _update(layer, shown.redraw(new))
         else:
-            layer.affine = to_world_affine(shift) @ layer.affine.affine_matrix
-        layer.metadata[SHOWN] = replace(shown, observation=new, band=band and band.name)
+            layer.affine = to_world_affine(bands[shown.band].affine)
+            layer.metadata[SHOWN] = replace(shown, observation=new, band=bands[shown.band].name)
     prefer(new)
 
 
@@ -127,9 +123,7 @@ def show_view(viewer: ViewerModel, layer_data: LayerData) -> Image:
     data, options, kind = layer_data
     shown = options["metadata"][SHOWN]
     if (layer := view_layer(viewer, shown.observation, shown.view)) is not None:
-        layer.data = data
-        for name in options.keys() & {"affine", "contrast_limits", "gamma"}:
-            setattr(layer, name, options[name])
+        _update(layer, layer_data)
         return layer
     others = layers_of(viewer, shown.observation)
     # Beside layers that the session loaded, it must go when they go.
@@ -146,7 +140,7 @@ def _latest(viewer: ViewerModel) -> Observation | None:
             prefer(_joined(viewer, observation))
     observations = observations_in(viewer)
     for joined in set(observations).difference(before):
-        show_view(viewer, colour_layer_data(joined, *colour_composite(joined)))
+        show_view(viewer, colour_layer_data(joined))
     return max(observations, key=_turns.__getitem__, default=None)
 
 
@@ -159,8 +153,8 @@ def _take_in(viewer: ViewerModel, layer: Image) -> None:
             added = _insert(viewer, viewer.layers.index(layer), layer_data)
             viewer.fit_to_view(layers=added)
         viewer.layers.remove(layer)
-    elif layer.source.path and foreign.can_be_modelled(layer) and not foreign.is_in_arcsec(layer):
-        foreign.adopt(layer, foreign.upright_observation_of(layer))
+    elif layer.source.path and foreign.can_be_modelled(layer):
+        foreign.adopt(layer)
         viewer.fit_to_view(layers=[layer])
 
 
@@ -181,6 +175,13 @@ def _joined(viewer: ViewerModel, new: Observation) -> Observation:
     show_instead(viewer, old, whole)
     show_instead(viewer, new, whole, skip=len(old.bands))
     return whole
+
+
+def _update(layer: Image, layer_data: LayerData) -> None:
+    layer.data, options, _ = layer_data
+    layer.metadata.update(options["metadata"])
+    for name in options.keys() & {"affine", "contrast_limits", "gamma"}:
+        setattr(layer, name, options[name])
 
 
 def _insert(viewer: ViewerModel, index: int, layer_data: Iterable[LayerData]) -> list[Image]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -12,13 +11,12 @@ from spaghettilens._imaging.background import patches, sky_of
 from spaghettilens._imaging.calibration import fwhm_of
 from spaghettilens._imaging.observation import Band, Observation
 from spaghettilens._imaging.peaks import blurred
+from spaghettilens._imaging.resampling import common_grid, resampled
 from spaghettilens._markup.diagram import Point
 from spaghettilens._types import Array
 
 DEFAULT_Q = 8.0
 
-# Pixels. Of a larger image, only this much around the origin is combined.
-LARGEST_COMPOSITE = 1200
 # The field's typical light, mostly the lens galaxy's, is given this colour.
 _GALAXY_COLOUR = np.array([1.25, 1.0, 0.7])
 # No channel's noise is raised above this many times that of the calmest.
@@ -37,7 +35,7 @@ def automatic_bands(observation: Observation) -> tuple[str, ...]:
         gaps = np.diff(np.log([band.wavelength or 1 for band in three]))
         # Arcs look as people expect them to when their best band is the blue one.
         favour = 1000 if three[0] is sharpest else 30 if sharpest in three else 1
-        return favour * math.prod(depths[band] for band in three) * math.prod(gaps + 0.02)
+        return favour * math.prod(depths[band] for band in three) * math.prod(gaps + 0.02) ** 0.7
 
     return tuple(band.name for band in reversed(max(combinations(bands, 3), key=merit)))
 
@@ -54,8 +52,8 @@ def colour_composite(
     `q` is how hard bright light is compressed. A picture is left as it is.
     """
     chosen = [observation.band(name) for name in bands or automatic_bands(observation)]
-    grid = _common_grid(chosen)
-    planes = [_resampled(band, grid) for band in chosen]
+    grid = common_grid(chosen)
+    planes = [resampled(band, grid) for band in chosen]
     if observation.picture:
         rgb = np.nan_to_num(np.dstack(_as_three(planes)))
         white = 255 if 1 < rgb.max() <= 255 else max(rgb.max(), 1)
@@ -63,7 +61,7 @@ def colour_composite(
     from astropy.visualization import make_lupton_rgb
 
     channels = _balanced(planes)
-    stretch = np.clip(np.quantile(channels.mean(axis=0), 0.99) / 4, 4, 40) / brightness
+    stretch = np.clip(np.quantile(channels.mean(axis=0), 0.99) / 4, 10, 40) / brightness
     # Lupton's formula is black below zero, so a small lift keeps the sky's grain in view.
     red, green, blue = channels + 0.5
     with np.errstate(all="ignore"):
@@ -81,7 +79,7 @@ def colour_difference(
     pair = observation.band(names[0]), observation.band(names[-1])
     if pair[0] is pair[1]:
         raise InputError("A colour difference needs two different bands.")
-    grid = _common_grid(pair)
+    grid = common_grid(pair)
     (red, blue), fwhm = _equally_sharp(pair, grid)
     sky = sky_of(red)
     red, blue = red - sky.level, blue - sky_of(blue).level
@@ -100,39 +98,12 @@ def colour_difference(
 
 
 def _depth(band: Band) -> float:
-    """How far the brightest hundredth of the image stands above the noise."""
-    values = np.concatenate([patch[np.isfinite(patch)] for patch in patches(band.data)])
+    """How far the brightest hundredth stands above the noise. Blank parts count against it."""
+    values = np.concatenate([patch.ravel() for patch in patches(band.data)])
     level, scatter = sky_of(band.data)
-    return float(np.quantile(values, 0.99) - level) / scatter if scatter else 0.0
-
-
-def _common_grid(bands: Sequence[Band]) -> Band:
-    finest = min(bands, key=lambda band: round(math.log(band.step), 2))
-    if max(finest.shape) <= LARGEST_COMPOSITE:
-        return finest
-    centre = (0.0, 0.0) if finest.covers(0, 0) else finest.middle
-    return (
-        replace(finest, noise=None).cutout(*centre, finest.step * LARGEST_COMPOSITE / 2) or finest
-    )
-
-
-def _resampled(band: Band, grid: Band) -> Array:
-    """The band's values on the pixels of `grid`, NaN where it has none."""
-    from scipy.ndimage import affine_transform
-
-    if band.shape == grid.shape and np.allclose(band.affine, grid.affine, atol=1e-4 * grid.step):
-        return np.array(band.data, float)
-    reach = grid.step * math.hypot(*grid.shape) / 2 + band.step
-    near = replace(band, noise=None).cutout(*grid.middle, reach)
-    if near is None:
-        return np.full(grid.shape, np.nan)
-    # The affines act on (column, row), and so on the transposed arrays.
-    to_near = np.linalg.inv(near.affine) @ grid.affine
-    pixels, shape = np.asarray(near.data).T, grid.shape[::-1]
-    values = affine_transform(pixels, to_near, output_shape=shape, order=1, mode="nearest").T
-    column, row = near.to_pixel(*grid.grid())
-    inside = (np.minimum(column, row) >= -0.5) & (column <= near.shape[1] - 0.5)
-    return np.where(inside & (row <= near.shape[0] - 0.5), values, np.nan)
+    if not scatter:
+        return 0.0
+    return float((np.nanquantile(values, 0.99) - level) / scatter * np.isfinite(values).mean() ** 4)
 
 
 def _as_three(planes: Sequence[Array]) -> list[Array]:
@@ -160,7 +131,7 @@ def _balanced(planes: list[Array]) -> Array:
 
 def _equally_sharp(pair: tuple[Band, Band], grid: Band) -> tuple[list[Array], float]:
     """Both bands on the grid with one PSF, and its FWHM in arcsec."""
-    planes = [_resampled(band, grid) for band in pair]
+    planes = [resampled(band, grid) for band in pair]
     widths = [fwhm_of(band) for band in pair]
     kernels = [band.psf for band in pair[::-1] if band.psf is not None]
     steps = grid.affine[:2, :2]

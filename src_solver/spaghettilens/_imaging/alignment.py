@@ -1,0 +1,64 @@
+"""Lining up bands whose headers disagree by a few pixels, as those of separate visits do."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spaghettilens._imaging.calibration import fwhm_of
+from spaghettilens._imaging.observation import Band, Observation
+from spaghettilens._imaging.peaks import blurred, local_peaks
+from spaghettilens._imaging.resampling import common_grid, resampled
+
+# Arcsec or FWHMs, whichever is more: how far a header may be wrong.
+_REACH, _REACH_IN_FWHM = 1.5, 3.0
+# Below this correlation, two bands do not show the same things.
+_LEAST_LIKENESS = 0.5
+
+
+def band_offsets(observation: Observation) -> dict[str, tuple[float, float]]:
+    """By how much, in arcsec, each band's light lies west and north of the sharpest band's."""
+    reference = observation.sharpest
+    others = (band for band in observation.bands if band is not reference)
+    found = {band.name: _offset(band, reference) for band in others}
+    return {name: offset for name, offset in found.items() if offset is not None}
+
+
+def aligned(observation: Observation, offsets: dict[str, tuple[float, float]]) -> Observation:
+    """With the bands moved back by these offsets."""
+
+    def moved(band: Band) -> Band:
+        if band.name not in offsets:
+            return band
+        affine, wcs = band.affine.copy(), band.wcs
+        affine[:2, 2] -= offsets[band.name]
+        if wcs is not None:
+            wcs = wcs.deepcopy()
+            wcs.wcs.crpix += np.linalg.solve(affine[:2, :2], offsets[band.name])
+        note = f"It was moved by {np.hypot(*offsets[band.name]):.2g}″ to match the others."
+        return replace(band, affine=affine, wcs=wcs, notes=(*band.notes, note))
+
+    return replace(observation, bands=tuple(map(moved, observation.bands)))
+
+
+def _offset(band: Band, reference: Band) -> tuple[float, float] | None:
+    from scipy.signal import correlate
+
+    grid = common_grid([reference])
+    fwhm = max(fwhm_of(band), fwhm_of(reference))
+    sigma = fwhm / (2.355 * grid.step)
+    # Only compact things count: extended light differs from band to band.
+    moving, fixed = (
+        np.nan_to_num(blurred(plane, sigma) - blurred(plane, 2 * sigma))
+        for plane in (resampled(band, grid), resampled(reference, grid))
+    )
+    if not (norm := np.linalg.norm(moving) * np.linalg.norm(fixed)):
+        return None
+    likeness = correlate(moving, fixed, "full", "fft") / norm
+    columns, rows, _ = local_peaks(likeness, smoothing=1.0).T
+    shifts = grid.affine[:2, :2] @ [columns - (grid.shape[1] - 1), rows - (grid.shape[0] - 1)]
+    near = np.hypot(*shifts) <= max(_REACH * band.scale_known, _REACH_IN_FWHM * fwhm)
+    heights = np.where(near, likeness[rows.round().astype(int), columns.round().astype(int)], 0)
+    if heights.max(initial=0) < _LEAST_LIKENESS:
+        return None
+    west, north = shifts[:, heights.argmax()]
+    return float(west), float(north)
