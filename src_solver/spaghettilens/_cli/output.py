@@ -5,7 +5,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from typing import Any, TextIO
@@ -13,6 +13,8 @@ from typing import Any, TextIO
 from spaghettilens._failures import collected_warnings, failure_message
 
 Row = Mapping[str, Any]
+# Gives the lines that people see below a row of the table.
+Remarks = Callable[[Row], Iterable[str]]
 
 
 class UsageError(Exception):
@@ -48,10 +50,13 @@ def say(text: str, stream: TextIO | None = None) -> None:
 class Report:
     """Prints a row for each lens, file or candidate as soon as it is known. See `reporting`."""
 
-    def __init__(self, stream: TextIO, as_json: bool, columns: Sequence[Column]) -> None:
+    def __init__(
+        self, stream: TextIO, as_json: bool, columns: Sequence[Column], remarks: Remarks
+    ) -> None:
         self._stream = stream
         self._as_json = as_json
         self._columns = columns
+        self._remarks = remarks
         self._titled = False
         self._bar: Any = None
         self.exit_status = 0
@@ -113,7 +118,8 @@ class Report:
             self._titled = True
         widths = [column.width for column in self._columns]
         table = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-        return table + [f"  warning: {message}" for message in row.get("warnings", ())]
+        warnings = (f"warning: {message}" for message in row.get("warnings", ()))
+        return table + [f"    {line}" for line in (*self._remarks(row), *warnings)]
 
     def _print(self, lines: list[str], stream: TextIO | None = None) -> None:
         if self._bar is not None:
@@ -125,13 +131,15 @@ class Report:
 
 
 @contextmanager
-def reporting(as_json: bool, columns: Sequence[Column]) -> Iterator[Report]:
+def reporting(
+    as_json: bool, columns: Sequence[Column], remarks: Remarks = lambda _: ()
+) -> Iterator[Report]:
     """Give a `Report` the sole use of standard output.
 
     Whatever libraries and worker processes print meanwhile goes to standard error.
     """
     with _private_stdout() as stream, redirect_stdout(sys.stderr):
-        yield Report(stream, as_json, columns)
+        yield Report(stream, as_json, columns, remarks)
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Practice on simulated lenses, and the arrival-time explorer."""

@@ -1,0 +1,1 @@
+"""Saving, opening, browsing, comparing and exporting models in the window."""

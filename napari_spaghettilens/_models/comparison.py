@@ -1,0 +1,162 @@
+"""A window that compares saved models, and puts their maps on the canvas."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
+from pathlib import Path
+
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import (
+    QDialog,
+    QFileDialog,
+    QGridLayout,
+    QHeaderView,
+    QPlainTextEdit,
+    QTableWidget,
+    QTableWidgetItem,
+    QWidget,
+)
+
+from napari_spaghettilens._models.keeper import Keeper
+from napari_spaghettilens._models.stage import Stage
+from napari_spaghettilens._panel.widgets import button, plain_label, row
+from spaghettilens._archive.compare import Comparison, combined
+from spaghettilens._archive.files import save_model
+from spaghettilens._archive.model import Model
+from spaghettilens._archive.tables import summary_table
+from spaghettilens._figures.enclosed import draw_enclosed_kappa
+from spaghettilens._formats.tables import write_table
+
+_BLINK_MS = 600
+
+
+class ComparisonWindow(QDialog):
+    def __init__(self, keeper: Keeper, comparison: Comparison, parent: QWidget | None) -> None:
+        super().__init__(parent)
+        self._keeper, self._session, self._comparison = keeper, keeper.session, comparison
+        self.stage = Stage(keeper, comparison)
+        self._turns = cycle(range(len(comparison.models)))
+        self.timer = QTimer(self)
+        self.timer.timeout.connect(self._blink_once)
+        self.table = self._make_table()
+        self.changes = QPlainTextEdit("\n".join(comparison.changes))
+        self.changes.setReadOnly(True)
+        self.changes.setToolTip("What differs from the oldest model, in the marks and settings.")
+        self.status = plain_label()
+        self.blink = button("Blink", "Show the models in turn. Press again to stop.", self._blink)
+        self.side_by_side = button(
+            "Side by side", "Lay the mass maps in a row.", partial(self._show, self.stage.in_a_row)
+        )
+        self.difference = button(
+            "κ difference",
+            "Each model's κ less the oldest's, from -3σ (blue) to 3σ (red).",
+            partial(self._show, self.stage.differences),
+        )
+        self.combine = button(
+            "Combine", "Pool these models into one ensemble, save it and open it.", self._combine
+        )
+        table = button("Save table…", "Write these models' results, one a row.", self._save_table)
+        self._buttons = row(self.blink, self.side_by_side, self.difference, self.combine, table)
+        for each in self._buttons:
+            each.native.setAutoDefault(False)
+            each.enabled = comparison.same_lens or each is table
+        layout = QGridLayout(self)
+        layout.addWidget(self.table, 0, 0, 2, 1)
+        layout.addWidget(self._make_plot(), 0, 1)
+        layout.addWidget(self.changes, 1, 1)
+        layout.addWidget(self.status.native, 2, 0, 1, 2)
+        layout.addWidget(self._buttons.native, 3, 0, 1, 2)
+        layout.setColumnStretch(0, 3)
+        layout.setColumnStretch(1, 2)
+        self.setWindowTitle("Compare models")
+        self.resize(860, 500)
+        self.finished.connect(lambda _: self._clear())
+        self._session.events.edited.connect(self._stop)
+        self._session.events.closed.connect(self._close)
+
+    def _make_table(self) -> QTableWidget:
+        rows, labels = self._comparison.table, self._comparison.labels
+        table = QTableWidget(len(rows), len(labels))
+        table.setToolTip("Slope, axis ratio, angle and shear are those of the nearest power law.")
+        table.setHorizontalHeaderLabels(labels)
+        table.setVerticalHeaderLabels(rows)
+        table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        for line, cells in enumerate(rows.values()):
+            for column, cell in enumerate(cells):
+                table.setItem(line, column, QTableWidgetItem(cell))
+        across, down = table.horizontalHeader(), table.verticalHeader()
+        if across and down:
+            across.setMinimumSectionSize(110)
+            across.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+            down.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        return table
+
+    def _make_plot(self) -> QWidget:
+        figure = Figure(figsize=(3.6, 2.9), layout="constrained")
+        draw_enclosed_kappa(figure.subplots(), self._comparison.ensembles, self._comparison.labels)
+        canvas = FigureCanvasQTAgg(figure)
+        canvas.setMinimumSize(330, 270)
+        canvas.setToolTip("The mean κ inside each radius: median, 68% band and whole range.")
+        return canvas
+
+    def _show(self, arrange: Callable[[], None]) -> None:
+        self._stop()
+        self.stage.prepare(lambda: self._caption(arrange))
+
+    def _caption(self, arrange: Callable[[], None]) -> None:
+        arrange()
+        self.status.value = f"On the canvas: {self._session.layers.view}."
+
+    def _blink(self) -> None:
+        def start() -> None:
+            self._blink_once()
+            self.timer.start(_BLINK_MS)
+
+        if self.timer.isActive():
+            self._stop()
+        else:
+            self.stage.prepare(start)
+
+    def _blink_once(self) -> None:
+        self._caption(partial(self.stage.one, next(self._turns)))
+
+    def _stop(self) -> None:
+        self.timer.stop()
+
+    def _clear(self) -> None:
+        self._stop()
+        self.stage.clear()
+
+    def _close(self) -> None:
+        self.close()
+
+    def _failed(self, error: Exception) -> None:
+        self.status.value = str(error)
+        self._session.report(error)
+
+    def _combine(self) -> None:
+        folder, author = self._keeper.folder or Path(), self._keeper.author
+
+        def work(_: object) -> Model:
+            model = combined(self._comparison, author)
+            save_model(model, folder)
+            return model
+
+        def show(model: Model) -> None:
+            self.close()
+            self._keeper.show(model, folder)
+
+        self._session.jobs.run("combine", work, show, label="Combining", on_error=self._failed)
+
+    def _save_table(self) -> None:
+        start = str((self._keeper.folder or Path()) / "comparison.ecsv")
+        name, _ = QFileDialog.getSaveFileName(self, "Save table", start, "*.ecsv;;*.csv;;*.fits")
+        if name:
+            self._session.jobs.run(
+                "comparison table",
+                lambda _: write_table(summary_table(self._comparison.models), name),
+                lambda _: self.status.native.setText(f"Wrote {Path(name).name}."),
+                on_error=self._failed,
+            )

@@ -1,0 +1,150 @@
+"""Handing a model on to other programs."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from spaghettilens._archive.model import Model, sky_position
+from spaghettilens._archive.nearest import nearest_smooth_lens
+from spaghettilens._archive.results import interval_text
+from spaghettilens._archive.tables import images_table, profile_table, summary_table
+from spaghettilens._errors import InputError
+from spaghettilens._figures.style import save_figure
+from spaghettilens._formats.atomic import write_text
+from spaghettilens._formats.coolest import coolest_text
+from spaghettilens._formats.ds9 import region_text
+from spaghettilens._formats.fits_maps import write_maps
+from spaghettilens._formats.glass.write import glass_script
+from spaghettilens._formats.lenstronomy import LenstronomyLens, gridded_lens, smooth_lens
+from spaghettilens._formats.tables import write_table
+from spaghettilens._mass.ensemble import Ensemble
+
+if TYPE_CHECKING:
+    from spaghettilens._fitting.source import SourceFit
+
+
+def export(
+    model: Model | Ensemble, path: str | os.PathLike[str], *, fit: "SourceFit | None" = None
+) -> Path:
+    """Write a model in the format that the file name's ending tells, replacing any such file.
+
+    ========================  =====================================================
+    ``.fits``                 Maps with a WCS: κ, its error, potential, deflection,
+                              magnification, arrival time and synthetic image
+    ``.ecsv``                 The results as one row, with units
+    ``.images.ecsv``          The images, with magnifications and delays
+    ``.profile.ecsv``         The mean κ inside each radius
+    ``.pdf``, ``.png``        The paper's panels
+    ``.reg``                  The marks as DS9 regions
+    ``.gls``                  A GLASS input file
+    ``.coolest.json``         The nearest power law plus shear, in COOLEST
+    ========================  =====================================================
+
+    Parameters
+    ----------
+    model : Model or Ensemble
+        Only a `Model` knows the images and the position on the sky.
+    path : path
+    fit : SourceFit, optional
+        A figure then shows its synthetic image and residuals.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+    """
+    path = Path(path)
+    matches = [entry for entry in EXPORTS if path.name.lower().endswith(entry.ending)]
+    if not matches:
+        endings = ", ".join(entry.ending for entry in EXPORTS)
+        raise InputError(f"The name {path.name} tells no format. End it in one of {endings}.")
+    chosen = max(matches, key=lambda entry: len(entry.ending))
+    model = model if isinstance(model, Model) else Model(model, fit=fit)
+    if chosen.write is _write_figure:
+        _write_figure(model, path, fit)
+    else:
+        chosen.write(model, path)
+    return path
+
+
+def to_lenstronomy(model: Model | Ensemble, *, smooth: bool = False) -> LenstronomyLens:
+    """The ensemble's mean model, as arguments for lenstronomy.
+
+    Parameters
+    ----------
+    model : Model or Ensemble
+    smooth : bool, optional
+        Give the nearest power law plus shear (EPL and SHEAR), as starting values for a fit,
+        instead of the free-form model (INTERPOL).
+
+    Returns
+    -------
+    lens_model_list : list of str
+    kwargs_lens : list of dict
+    source : (float, float)
+        All positions are in arcsec in the frame of the marks, x to the west and y to the north.
+    """
+    ensemble = (model if isinstance(model, Model) else Model(model)).ensemble
+    if smooth:
+        return smooth_lens(nearest_smooth_lens(ensemble))
+    return gridded_lens(ensemble.mean, ensemble.diagram)
+
+
+def _write_figure(model: Model, path: Path, fit: "SourceFit | None" = None) -> None:
+    from spaghettilens._figures.panels import model_figure
+
+    results = model.results
+    numbers = [f"Einstein radius {interval_text(results['einstein_radius'], '″')}"]
+    if "mass" in results:
+        numbers.append(f"mass inside it {results['mass']['median']:.3g} M☉")
+    if model.fit:
+        numbers.append(f"reduced χ² {model.fit.reduced_chi2:.2f}")
+    caption = [", ".join(numbers), results["verdict"]["sentence"]]
+    band = fit.bands[0] if fit else None
+    save_figure(model_figure(model.ensemble, model.observation, caption, band), path)
+
+
+def _write_maps(model: Model, path: Path) -> None:
+    write_maps(model.ensemble, model.frame, path, {"MODEL_ID": (model.id, "")})
+
+
+def _write_regions(model: Model, path: Path) -> None:
+    band = model.observation.sharpest if model.observation else None
+    write_text(path, region_text(model.ensemble.diagram, model.frame, band))
+
+
+def _write_glass(model: Model, path: Path) -> None:
+    write_text(path, glass_script(model.ensemble.diagram, model.ensemble.settings))
+
+
+def _write_coolest(model: Model, path: Path) -> None:
+    ensemble = model.ensemble
+    text = coolest_text(
+        nearest_smooth_lens(ensemble),
+        ensemble.diagram,
+        ensemble.settings,
+        position=sky_position(model),
+        pixel_scale=model.observation.sharpest.pixel_scale if model.observation else None,
+        meta={"code_name": "napari-spaghettilens", "model_id": model.id},
+    )
+    write_text(path, text)
+
+
+class Export(NamedTuple):
+    ending: str
+    title: str
+    write: Callable[[Model, Path], None]
+
+
+EXPORTS = (
+    Export(".pdf", "Figure as PDF", _write_figure),
+    Export(".png", "Figure as PNG", _write_figure),
+    Export(".fits", "Maps", _write_maps),
+    Export(".ecsv", "Results", lambda model, path: write_table(summary_table([model]), path)),
+    Export(".images.ecsv", "Images", lambda model, path: write_table(images_table(model), path)),
+    Export(".profile.ecsv", "Profile", lambda model, path: write_table(profile_table(model), path)),
+    Export(".reg", "DS9 regions", _write_regions),
+    Export(".gls", "GLASS input", _write_glass),
+    Export(".coolest.json", "COOLEST", _write_coolest),
+)

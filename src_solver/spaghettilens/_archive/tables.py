@@ -1,0 +1,123 @@
+"""A model's numbers as astropy tables with units."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spaghettilens._archive.model import Model, sky_position
+from spaghettilens._archive.nearest import nearest_smooth_lens
+from spaghettilens._figures.enclosed import profile_radii
+from spaghettilens._formats.angles import axis_ratio, position_angle
+from spaghettilens._mass.interval import Interval
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+_INTERVALS = {
+    "einstein_radius": "arcsec",
+    "mass": "solMass",
+    "velocity_dispersion": "km / s",
+    "hubble_constant": "km / (s Mpc)",
+}
+_UNITS = {
+    **_INTERVALS,
+    **dict.fromkeys(("ra", "dec", "position_angle", "shear_angle"), "deg"),
+    **dict.fromkeys(("x", "y", "radius"), "arcsec"),
+    "delay": "d",
+}
+_MEANINGS = {
+    "mass": "inside the Einstein radius",
+    "x": "west of the main galaxy",
+    "y": "north of the main galaxy",
+    "delay": "after the first image",
+    "magnification": "of the mean model, averaged over a tile",
+    "kappa": "mean inside the radius",
+    "slope": "of the nearest power law; isothermal is 2",
+    "axis_ratio": "of the nearest power law",
+    "position_angle": "of the nearest power law's major axis, east of north",
+    "shear": "that goes with the nearest power law",
+    "shear_angle": "along which the shear stretches images, east of north",
+}
+
+
+def summary_table(models: Sequence[Model]) -> "Table":
+    """One row a model."""
+    return _table([summary_row(model) for model in models])
+
+
+def summary_row(model: Model) -> dict[str, Any]:
+    results, diagram = model.results, model.ensemble.diagram
+    smooth = nearest_smooth_lens(model.ensemble)
+    galaxy = smooth.galaxies[0]
+    row = {"name": model.name, "id": model.id, "parent": model.parent}
+    row |= dict(zip(("ra", "dec"), sky_position(model) or (), strict=False))
+    for name in _INTERVALS:
+        row |= _spread(name, results.get(name))
+    return row | {
+        "z_lens": diagram.z_lens,
+        "z_source": diagram.z_source,
+        "slope": galaxy.slope + 1,
+        "axis_ratio": axis_ratio(galaxy.e1, galaxy.e2),
+        "position_angle": position_angle(galaxy.e1, galaxy.e2),
+        "shear": math.hypot(*smooth.shear),
+        "shear_angle": position_angle(*smooth.shear),
+        **results.get("fit", {}),
+        "sound": results["verdict"]["sound"],
+        "verdict": results["verdict"]["sentence"],
+        "prior": model.ensemble.settings.prior,
+        "models": len(model.ensemble),
+        "author": model.author,
+        "date": model.date.isoformat(timespec="seconds"),
+        "comment": model.comment,
+    }
+
+
+def images_table(model: Model) -> "Table":
+    """One row a marked image, in arrival order."""
+    ensemble, rows = model.ensemble, []
+    for entry, image in zip(model.results["images"], ensemble.diagram.all_images, strict=True):
+        row = dict(entry)
+        if model.frame is not None:
+            row["ra"], row["dec"] = map(float, model.frame.to_sky(image.x, image.y))
+        source = entry.get("source", 1) - 1
+        row["magnification"] = float(ensemble.mean.field.magnification(image.x, image.y, source))
+        rows.append(row | _spread("delay", model.results.get("delays", {}).get(image.label)))
+    return _table(rows)
+
+
+def profile_table(model: Model) -> "Table":
+    """The mean κ inside each radius."""
+    radii = profile_radii(model.ensemble)
+    kappas = model.ensemble.enclosed_kappa(radii).T
+    return _table(
+        [
+            {"radius": radius, **_spread("kappa", Interval.of(kappa)._asdict())}
+            for radius, kappa in zip(radii, kappas, strict=True)
+        ]
+    )
+
+
+def _spread(name: str, interval: dict[str, float] | None) -> dict[str, float]:
+    return {name if k == "median" else f"{name}_{k}": v for k, v in (interval or {}).items()}
+
+
+def _table(rows: list[dict[str, Any]]) -> "Table":
+    """A column with no value in any row is left out."""
+    from astropy.table import MaskedColumn, Table
+
+    columns = []
+    for name in dict.fromkeys(name for row in rows for name in row):
+        cells = [row.get(name) for row in rows]
+        if known := [cell for cell in cells if cell is not None]:
+            quantity = name.rpartition("_")[0] if name.endswith(("68", "95")) else name
+            column = MaskedColumn(
+                np.array([known[0] if cell is None else cell for cell in cells]),
+                name=name,
+                mask=[cell is None for cell in cells],
+                unit=_UNITS.get(quantity),
+                description=_MEANINGS.get(name),
+            )
+            columns.append(column if len(known) < len(cells) else column.filled())
+    return Table(columns)

@@ -1,0 +1,158 @@
+"""Solving each lens of a file, and reporting and saving the results."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from spaghettilens._archive.export import export
+from spaghettilens._archive.files import model_file_name, save_model
+from spaghettilens._archive.lenses import SavedLens, read_entries, warnings_of
+from spaghettilens._archive.model import Model
+from spaghettilens._archive.results import interval_text
+from spaghettilens._cli.output import Column, Report, Row, reporting
+from spaghettilens._errors import InputError
+from spaghettilens._failures import collected_warnings, failure_message
+from spaghettilens._formats.atomic import safe_file_name
+from spaghettilens._formats.lens_file import BadLens, LensEntry
+from spaghettilens._imaging.observation import Observation
+from spaghettilens._mass.ensemble import Ensemble
+from spaghettilens._mass.solver import solve
+from spaghettilens._types import Progress
+
+if TYPE_CHECKING:
+    from spaghettilens._fitting.source import SourceFit
+
+
+@dataclass(frozen=True)
+class Request:
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    fit_source: bool = False
+    refine: bool = False
+    out: Path | None = None
+
+
+def solve_file(path: Path, request: Request, *, as_json: bool) -> int:
+    with reporting(as_json, _columns(request), _remarks) as report:
+        lenses = _read(path, report)
+        stems = _file_stems([lens.name for lens in lenses])
+        with report.progress(len(lenses), "Solving") as advance:
+            for number, (lens, stem) in enumerate(zip(lenses, stems, strict=True)):
+                if isinstance(lens, BadLens):
+                    report.error(lens.name, lens.message)
+                    continue
+                progress = partial(_advance_within, advance, number)
+                report.attempt(lens.name, partial(_solve_lens, lens, request, stem, progress))
+        return report.exit_status
+
+
+def _advance_within(advance: Progress, done: int, fraction: float) -> None:
+    advance(done + fraction)
+
+
+def _read(path: Path, report: Report) -> list[LensEntry | BadLens]:
+    try:
+        with collected_warnings() as messages:
+            lenses = read_entries(path)
+    except Exception as error:  # Scripts expect a row, whatever went wrong.
+        return [BadLens(path.name, failure_message(error))]
+    for message in messages:
+        report.note(f"warning: {message}")
+    return lenses
+
+
+def _file_stems(names: Sequence[str]) -> Iterator[str]:
+    """A different stem for each lens, also where the file system ignores letter case."""
+    taken: set[str] = set()
+    for name in map(safe_file_name, names):
+        choices = (f"{name}-{n}" if n > 1 else name for n in count(1))
+        stem = next(choice for choice in choices if choice.casefold() not in taken)
+        taken.add(stem.casefold())
+        yield stem
+
+
+def _solve_lens(lens: LensEntry, request: Request, stem: str, progress: Progress) -> Row:
+    notes = list(warnings_of(lens))
+    observation = _observation(lens, request, notes)
+    settings = replace(lens.settings, **request.overrides)
+    start = time.perf_counter()
+    ensemble = solve(lens.diagram, settings, progress=progress)
+    _ = ensemble.einstein_radius
+    extras: dict[str, Any] = {"seconds": time.perf_counter() - start}
+    if ensemble.probability is not None:
+        extras["probability"] = ensemble.probability
+    fit = None
+    if observation is not None and request.fit_source:
+        ensemble, fit = _fit(ensemble, observation, request.refine)
+    parent = lens.model.id if isinstance(lens, SavedLens) else None
+    model = Model(ensemble, observation, frame=lens.origin, parent=parent, fit=fit)
+    if request.out is not None:
+        extras |= {"saved": save_model(model, request.out / model_file_name(model)), "id": model.id}
+        export(model, request.out / f"{stem}.kappa.fits")
+        export(model, request.out / f"{stem}.png", fit=fit)
+    return {**model.results, **extras, "warnings": notes}
+
+
+def _observation(lens: LensEntry, request: Request, notes: list[str]) -> Observation | None:
+    """The lens's images, if they are needed. Only a fit cannot do without them."""
+    if request.fit_source:
+        if lens.observation is None:
+            raise InputError('A source fit needs an image. Name it in the lens\'s "files".')
+        return lens.observation
+    try:
+        return lens.observation if request.out is not None else None
+    except InputError as error:
+        notes.append(f"The model is saved without its image. {error}")
+        return None
+
+
+def _fit(
+    ensemble: Ensemble, observation: Observation, refining: bool
+) -> tuple[Ensemble, "SourceFit"]:
+    from spaghettilens._fitting.refine import refine
+    from spaghettilens._fitting.source import fit_source
+
+    if refining:
+        refined = refine(ensemble, observation)
+        return refined.ensemble, refined.fit
+    return ensemble, fit_source(ensemble, observation)
+
+
+def _columns(request: Request) -> list[Column]:
+    def images(row: Row) -> str:
+        cells = [f"{image['label']} {image['kind'][:3]}" for image in row["images"]]
+        return "\n".join(", ".join(cells[n : n + 4]) for n in range(0, len(cells), 4))
+
+    def chi2(row: Row) -> str:
+        return f"{row['fit']['reduced_chi2']:.2f}"
+
+    return [
+        Column("Lens", 16, lambda row: row["name"]),
+        Column("Einstein radius", 17, lambda row: interval_text(row["einstein_radius"], "″")),
+        Column("Arrival order", 30, images),
+        *([Column("Fit χ²", 6, chi2)] if request.fit_source else []),
+        Column("Verdict", 7, lambda row: "sound" if row["verdict"]["sound"] else "doubtful"),
+    ]
+
+
+def _remarks(row: Row) -> Iterator[str]:
+    if not row["verdict"]["sound"]:
+        yield row["verdict"]["sentence"]
+    if "probability" in row:
+        yield f"Kinds and order were found, with probability {row['probability']:.2f}."
+    if "mass" in row:
+        speed = interval_text(row["velocity_dispersion"], " km/s")
+        yield f"Mass inside it {row['mass']['median']:.3g} Msun, velocity dispersion {speed}."
+        delays = [
+            f"{label} {interval_text(days)}"
+            for label, days in row["delays"].items()
+            if days["median"]
+        ]
+        yield f"Delays in days: {', '.join(delays)}."
+    if "hubble_constant" in row:
+        yield f"Hubble constant {interval_text(row['hubble_constant'], ' km/s/Mpc')}."
+    if "saved" in row:
+        yield f"Saved as {row['saved']}"

@@ -1,0 +1,95 @@
+"""A smooth lens in the COOLEST standard: x west, y north, angles in degrees east of north."""
+
+import json
+import math
+from typing import Any
+
+from spaghettilens._formats.angles import axis_ratio, position_angle
+from spaghettilens._markup.diagram import Diagram, Point
+from spaghettilens._mass.settings import Settings
+from spaghettilens._smooth.lens import Galaxy, SmoothLens
+
+# The standard has no point mass, but a round power law tends to one as γ tends to 3.
+_POINT_MASS_SLOPE = 1.999
+
+
+def coolest_text(
+    lens: SmoothLens,
+    diagram: Diagram,
+    settings: Settings,
+    *,
+    position: Point | None,
+    pixel_scale: float | None,
+    meta: dict[str, Any],
+) -> str:
+    """The origin is the main galaxy, at RA and Dec `position`, since the shear is centred there."""
+    x, y = lens.centre
+    points = [Galaxy(*mass, _POINT_MASS_SLOPE) for mass in lens.point_masses if mass.radius > 0]
+    galaxies = [
+        _entity("Galaxy", f"galaxy {n}" if n > 1 else diagram.name, diagram.z_lens)
+        | {"mass_model": [_power_law(galaxy, x, y)], "light_model": []}
+        for n, galaxy in enumerate((*lens.galaxies, *points), start=1)
+    ]
+    shear = _profile(
+        "ExternalShear", gamma_ext=math.hypot(*lens.shear), phi_ext=position_angle(*lens.shear)
+    )
+    images = _profile(
+        "LensedPS",
+        ra_list=[image.x - x for image in diagram.images],
+        dec_list=[image.y - y for image in diagram.images],
+        amps=[image.flux or 1.0 for image in diagram.images],
+    )
+    no_pixels = {"fits_file": {"path": None}, "field_of_view_x": [0, 0], "field_of_view_y": [0, 0]}
+    document = {
+        "standard": "COOLEST",
+        "mode": "MAP",
+        "coordinates_origin": _origin(position or (0.0, 0.0)),
+        "cosmology": {
+            "H0": settings.hubble_constant,
+            "Om0": settings.omega_matter,
+            "astropy_name": "FlatLambdaCDM",
+        },
+        "instrument": {"pixel_size": pixel_scale or 1.0, "psf": {"type": None}},
+        "observation": {"pixels": no_pixels, "noise": {"type": None}},
+        "lensing_entities": [
+            *galaxies,
+            _entity("MassField", "external shear", diagram.z_lens) | {"mass_model": [shear]},
+            _entity("Galaxy", "source", diagram.z_source)
+            | {"mass_model": [], "light_model": [images]},
+        ],
+        "meta": {
+            **meta,
+            "source_position": [lens.source[0] - x, lens.source[1] - y],
+            "origin_known": position is not None,
+            "pixel_size_known": pixel_scale is not None,
+        },
+    }
+    return json.dumps(document, indent=2) + "\n"
+
+
+def _origin(position: Point) -> dict[str, str]:
+    from astropy.coordinates import SkyCoord
+
+    ra, dec = SkyCoord(*position, unit="deg").to_string("hmsdms", precision=5).split()
+    return {"ra": ra, "dec": dec}
+
+
+def _entity(kind: str, name: str, redshift: float | None) -> dict[str, Any]:
+    return {"type": kind, "name": name, "redshift": redshift}
+
+
+def _profile(kind: str, **values: Any) -> dict[str, Any]:
+    parameters = {name: {"point_estimate": {"value": value}} for name, value in values.items()}
+    return {"type": kind, "parameters": parameters}
+
+
+def _power_law(galaxy: Galaxy, x: float, y: float) -> dict[str, Any]:
+    return _profile(
+        "PEMD",
+        theta_E=galaxy.radius,
+        gamma=galaxy.slope + 1,
+        q=axis_ratio(galaxy.e1, galaxy.e2),
+        phi=position_angle(galaxy.e1, galaxy.e2),
+        center_x=galaxy.x - x,
+        center_y=galaxy.y - y,
+    )

@@ -1,0 +1,1 @@
+"""GLASS input files (.gls), which are parsed and never executed."""

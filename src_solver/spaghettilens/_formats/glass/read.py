@@ -1,0 +1,298 @@
+"""The lenses of a GLASS file, with a warning for whatever cannot be carried over."""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from spaghettilens._cosmology import scales_for
+from spaghettilens._errors import InputError
+from spaghettilens._formats.glass.script import Call, Position, Unknown, calls_in, is_number
+from spaghettilens._formats.glass.vocabulary import (
+    EXACT_DELAY_ERROR,
+    HUBBLE_TIMES_GYR,
+    PLACEHOLDER_FLAG,
+    PRIORS,
+    is_harmless,
+)
+from spaghettilens._formats.lens_file import BadLens, LensEntry
+from spaghettilens._formats.text import read_text
+from spaghettilens._markup.diagram import Delay, Diagram, Image, Kind, PointMass, Source, free_label
+from spaghettilens._mass.settings import Settings
+
+_KINDS: dict[str, Kind | None] = {"min": "minimum", "sad": "saddle", "max": None}
+# A maximum within this fraction of the outermost image's radius is the main galaxy's own.
+_CENTRAL = 0.25
+
+
+@dataclass(frozen=True)
+class GlassLens(LensEntry):
+    warnings: tuple[str, ...] = ()
+
+
+def read_glass(path: Path) -> list[GlassLens | BadLens]:
+    """One entry for each `globject` of a .gls file."""
+    text = read_text(path)
+    try:
+        calls = list(calls_in(text))
+    except RecursionError:
+        raise InputError(f"{path.name} holds an expression that is too deeply nested.") from None
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    shared: list[Call] = []
+    objects: list[list[Call]] = []
+    for call in calls:
+        if call.name == "globject" and not call.nested:
+            objects.append([])
+        (objects[-1] if objects and call.name not in _GLOBAL else shared).append(call)
+    if not objects:
+        raise InputError(f"{path.name} describes no lens: it has no top-level globject(...) call.")
+    return [_lens([*shared, *own], path.stem, len(objects)) for own in objects]
+
+
+def _lens(calls: list[Call], name: str, lenses: int) -> GlassLens | BadLens:
+    draft = _Draft(name)
+    try:
+        for call in calls:
+            draft.follow(call)
+        if lenses > 1 and draft.hubble_is_free and draft.delays:
+            draft.warnings.append("Each lens infers its own Hubble constant, not a shared one.")
+        return draft.finish()
+    except InputError as error:
+        return BadLens(draft.name, str(error))
+
+
+@dataclass
+class _Draft:
+    """A lens under construction. Each `do_` method follows the GLASS call of that name."""
+
+    name: str
+    # GLASS has neither symmetry nor shear until they are called for.
+    settings: Settings = field(default_factory=lambda: Settings(symmetric=False, max_shear=0.0))
+    z_lens: float | None = None
+    shear: float | None = None
+    hubble_is_free: bool = True
+    real_redshifts: bool = True
+    sources: list[Source] = field(default_factory=list)
+    maxima: list[tuple[float, float]] = field(default_factory=list)
+    masses: list[tuple[Position, float | None]] = field(default_factory=list)
+    delays: list[Delay] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    where: str = ""
+
+    def follow(self, call: Call) -> None:
+        self.where = f"Line {call.line}: {call.name}()"
+        action: Callable[..., None] | None = getattr(self, f"do_{call.name}", None)
+        if action is None:
+            if not is_harmless(call.name):
+                self.warn("has no equivalent here, and was left out")
+        elif call.nested:
+            self.warn("stands in a loop, branch or function, which is not run, and was left out")
+        else:
+            try:
+                inspect.signature(action).bind(*call.args, **call.keywords)
+            except TypeError:
+                raise InputError(f"{self.where} has the wrong arguments.") from None
+            action(*call.args, **call.keywords)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.where} {text}.")
+
+    def choose(self, **choices: Any) -> None:
+        for name, value in choices.items():
+            if isinstance(value, float) and name in ("tiles", "models") and value.is_integer():
+                value = int(value)
+            try:
+                self.settings = replace(self.settings, **{name: value})
+            except InputError as error:
+                self.warn(f"was left out: {str(error).rstrip('.')}")
+
+    def number(self, value: Any) -> float:
+        if is_number(value) and abs(value) < 1e300:
+            return float(value)
+        raise InputError(f"{self.where} needs a number, not {_shown(value)}.")
+
+    def position(self, value: Any) -> Position:
+        if isinstance(value, Position):
+            return Position(self.number(value.x), self.number(value.y), value.name)
+        raise InputError(f"{self.where} needs a position such as 0.4, 1.3, not {_shown(value)}.")
+
+    def bounds(self, value: Any) -> tuple[float | None, float | None]:
+        pair = value[:2] if isinstance(value, Position | list) else (value, value)
+        if len(pair) != 2:
+            raise InputError(f"{self.where} needs a number or a pair, not {_shown(value)}.")
+        low, high = (None if end is None else self.number(end) for end in pair)
+        return low, high
+
+    def do_globject(self, name: Any) -> None:
+        self.name = name if isinstance(name, str) and name else self.name
+
+    def do_meta(self, /, *_: Any, **notes: Any) -> None:
+        self.real_redshifts &= notes.get(PLACEHOLDER_FLAG) is not True
+
+    def do_include_prior(self, *names: Any) -> None:
+        if strange := [name for name in names if isinstance(name, str) and name not in PRIORS]:
+            self.warn(f"names priors that have no equivalent here: {', '.join(strange)}")
+
+    def do_zlens(self, z: Any) -> None:
+        self.z_lens = self.number(z)
+
+    def do_pixrad(self, r: Any) -> None:
+        self.choose(tiles=self.number(r))
+
+    def do_model(self, nmodels: Any = None, *_: Any, **__: Any) -> None:
+        if nmodels is not None:
+            self.choose(models=self.number(nmodels))
+
+    def do_samplex_random_seed(self, s: Any = None) -> None:
+        if is_number(s):
+            self.choose(seed=s)
+
+    def do_symm(self, v: Any = True) -> None:
+        self.choose(symmetric=v if isinstance(v, bool) else bool(v and self.number(v)))
+
+    def do_shear(self, strength: Any = 0.1) -> None:
+        self.choose(max_shear=None)
+        if 0 <= self.number(strength) <= 5:
+            self.shear = strength
+        else:
+            self.warn(f"gives {strength:g}, which is no bound. Shear is on, with its usual limit")
+
+    def do_steepness(self, lb: Any, ub: Any = None) -> None:
+        low, high = self.bounds([lb, ub])
+        self.choose(min_slope=low, max_slope=high)
+
+    def do_smooth(self, factor: Any = 2, L: Any = None, include_central_pixel: Any = None) -> None:
+        self.choose(smoothness=self.number(factor))
+        if L is not None or include_central_pixel:
+            self.warn("keeps only its factor: it acts on neighbouring tiles, never on the centre")
+
+    def do_local_gradient(self, theta: Any = None, L: Any = None) -> None:
+        if theta is not None:
+            self.choose(gradient_angle=self.number(theta))
+        if L is not None:
+            self.warn("keeps only its angle")
+
+    def do_omega(self, om: Any, ol: Any) -> None:
+        self.choose(omega_matter=self.number(om))
+        if abs(om + self.number(ol) - 1) > 1e-3:
+            self.warn("is not flat. Only its matter density was kept")
+
+    def do_hubble_constant(self, low: Any, high: Any = None) -> None:
+        self.hubble_is_free = isinstance(low, Position) or high not in (None, low)
+        if self.hubble_is_free:
+            self.warn("gives a range, which is not applied. Delays set the Hubble constant")
+        else:
+            self.choose(hubble_constant=self.number(low))
+
+    def do_hubble_time(self, low: Any, high: Any = None) -> None:
+        if not isinstance(low, Position) and high in (None, low):
+            low, high = HUBBLE_TIMES_GYR / (self.number(low) or math.nan), None
+        self.do_hubble_constant(low, high)
+
+    def do_external_mass(self, mass_obj: Any, mass_range: Any = None, most: Any = None) -> None:
+        if not (isinstance(mass_obj, Call) and mass_obj.name == "PointMass"):
+            self.warn("is not a PointMass, and was left out")
+            return
+        args = mass_obj.args
+        where = Position(*args[:2]) if len(args) > 1 and is_number(args[0]) else (*args, None)[0]
+        low, high = self.bounds(mass_range if most is None else [mass_range, most])
+        if low:
+            self.warn(f"keeps only its upper limit. The mass is fitted, and may fall below {low:g}")
+        if high is None or high > 0:
+            self.masses.append((self.position(where), high))
+
+    def do_source(self, zsrc: Any, *marks: Any, **options: Any) -> None:
+        if len(marks) % 3 != 2:
+            raise InputError(
+                f"{self.where} needs a position and a kind for the first image, "
+                "then a position, a kind and a delay for each of the others."
+            )
+        if given := [name for name, value in options.items() if value is not None]:
+            self.warn(f"has options with no equivalent here: {', '.join(given)}")
+        marks = (*marks[:2], None, *marks[2:])
+        taken = {image.label for source in self.sources for image in source.images}
+        images: list[Image] = []
+        previous = None
+        for where, word, delay in zip(marks[::3], marks[1::3], marks[2::3], strict=True):
+            x, y, label = self.position(where)
+            if not isinstance(word, str) or word.lower()[:3] not in _KINDS:
+                raise InputError(f"{self.where} needs 'min', 'sad' or 'max', not {_shown(word)}.")
+            image = None
+            if kind := _KINDS[word.lower()[:3]]:
+                image = Image(x, y, kind, label if label not in {"", *taken} else free_label(taken))
+                taken.add(image.label)
+                images.append(image)
+            else:
+                self.maxima.append((x, y))
+            self.add_delay(previous, image, delay)
+            previous = image
+        self.sources.append(Source(tuple(images), self.number(zsrc)))
+
+    def do_delay(self, A: Any, B: Any, delay: Any) -> None:
+        images = {(image.x, image.y): image for s in self.sources[-1:] for image in s.images}
+        self.add_delay(images.get(self.position(A)[:2]), images.get(self.position(B)[:2]), delay)
+
+    def add_delay(self, first: Image | None, second: Image | None, delay: Any) -> None:
+        low, high = self.bounds(delay)
+        if not low and high is None:
+            return
+        if first is None or second is None:
+            self.warn("has a delay that does not join two minima or saddles, which was left out")
+        elif low is None or high is None:
+            self.warn(f"bounds the delay of {second.label} on one side only. Only order was kept")
+        else:
+            days = (low + high) / 2
+            error = abs(high - low) / 2 or EXACT_DELAY_ERROR * abs(days)
+            self.delays.append(Delay(first.label, second.label, days, error))
+
+    def finish(self) -> GlassLens:
+        if not self.sources:
+            raise InputError("This lens has no source(...) call, so it has no images.")
+        main, *extra = self.sources
+        size = max((math.hypot(i.x, i.y) for s in self.sources for i in s.images), default=0.0)
+        if self.maxima:
+            self.warnings.append(
+                "Images of kind 'max' do not constrain the model. "
+                "One that is far from the centre marks a further galaxy."
+            )
+        scale = self.mass_scale(main.redshift)
+        if self.shear is not None:
+            self.where = "shear()"
+            self.choose(max_shear=min(self.shear * scale, 1.0))
+        diagram = Diagram(
+            (0.0, 0.0),
+            main.images,
+            point_masses=tuple(
+                PointMass(x, y, None if most is None else math.sqrt(most * scale / math.pi))
+                for (x, y, _), most in self.masses
+            ),
+            maxima=tuple(p for p in self.maxima if math.hypot(*p) > _CENTRAL * size),
+            z_lens=self.z_lens if self.real_redshifts else None,
+            z_source=main.redshift if self.real_redshifts else None,
+            delays=tuple(self.delays),
+            extra_sources=tuple(s if self.real_redshifts else Source(s.images) for s in extra),
+            name=self.name,
+        )
+        settings = replace(self.settings, infer_hubble=self.hubble_is_free and bool(self.delays))
+        return GlassLens(diagram, settings, warnings=tuple(dict.fromkeys(self.warnings)))
+
+    def mass_scale(self, z_source: float | None) -> float:
+        """Dls/Ds, which turns GLASS's masses and shears into the main source's convergence."""
+        if self.z_lens is None:
+            raise InputError("This lens has no zlens(...) call, which GLASS requires.")
+        if z_source is None or not 0 < self.z_lens < z_source:
+            return 1.0  # The solver explains what is wrong with the redshifts.
+        return scales_for(self.z_lens, z_source, self.settings.omega_matter).efficiency
+
+
+_GLOBAL = {"meta", "model", "omega", "hubble_time", "hubble_constant", "samplex_random_seed"}
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Unknown | Call):
+        code = value.code if isinstance(value, Unknown) else f"{value.name}(...)"
+        return f"{code}, which has no value unless the file is run"
+    return repr(value)[:60]

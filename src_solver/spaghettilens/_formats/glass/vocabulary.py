@@ -1,0 +1,36 @@
+"""Facts about GLASS's language that reading and writing share."""
+
+# The Hubble constant in km/s/Mpc times the Hubble time in Gyr.
+HUBBLE_TIMES_GYR = 977.792221
+# GLASS takes a single number as an exact delay. Here it gets this relative error.
+EXACT_DELAY_ERROR = 1e-3
+# GLASS needs redshifts. This key of meta() says that those written are not the lens's own.
+PLACEHOLDER_FLAG = "placeholder_redshifts"
+
+# GLASS's priors that the solver has too.
+PRIORS = (
+    "lens_eq",
+    "time_delay",
+    "profile_steepness",
+    "J3gradient",
+    "magnification",
+    "hubble_constant",
+    "PLsmoothness3",
+    "shared_h",
+    "external_shear",
+    "external_mass",
+)
+
+# Calls that neither describe nor constrain a lens: running, reporting and plotting.
+_HARMLESS_STARTS = ("samplex_", "savestate", "setup_", "plot", "glplot")
+_HARMLESS_ENDS = ("_plot", "plots", "fig", "figure")
+_HARMLESS = """
+    glass_basis exclude_all_priors exclude_prior include_all_priors PointMass env Log
+    make_ensemble_average show subplot title suptitle xlabel ylabel legend close ion use
+"""
+
+
+def is_harmless(name: str) -> bool:
+    """Whether leaving out a call of this name changes nothing about the model."""
+    affixed = name.startswith(_HARMLESS_STARTS) or name.endswith(_HARMLESS_ENDS)
+    return affixed or name in _HARMLESS.split()
