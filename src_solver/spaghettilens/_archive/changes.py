@@ -35,7 +35,7 @@ def diagram_changes(old: Diagram, new: Diagram) -> Iterator[str]:
     for verb, these, those in (("removed", old, new), ("added", new, old)):
         for d in these.delays:
             if d not in those.delays:
-                yield f"A delay of {d.days:g} ± {d.error:g} days, {d.first} to {d.second}, was {verb}."
+                yield f"The delay {d.first} to {d.second}, {d.days:g} ± {d.error:g} d, was {verb}."
 
 
 def settings_changes(old: Settings, new: Settings) -> Iterator[str]:

@@ -99,7 +99,7 @@ class Model:
 
     @cached_property
     def results(self) -> dict[str, Any]:
-        """The keys of ``spaghettilens solve --json``. A loaded model has those it was saved with."""
+        """The keys of ``spaghettilens solve --json``. A loaded model's are as saved."""
         return results_of(self.ensemble) | ({"fit": self.fit._asdict()} if self.fit else {})
 
 

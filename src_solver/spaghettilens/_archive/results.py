@@ -1,9 +1,11 @@
 """An ensemble's results as plain values: what the command line prints and a saved model keeps."""
 
+from dataclasses import asdict
 from typing import Any
 
 from spaghettilens._markup.diagram import Diagram
 from spaghettilens._mass.ensemble import Ensemble
+from spaghettilens._mass.interval import Interval
 from spaghettilens._optics.physical import physical_results
 from spaghettilens._optics.verdict import judge
 
@@ -11,7 +13,7 @@ from spaghettilens._optics.verdict import judge
 def results_of(ensemble: Ensemble) -> dict[str, Any]:
     verdict, mixing = judge(ensemble), ensemble.mixing
     results: dict[str, Any] = {
-        "einstein_radius": ensemble.einstein_radius._asdict(),
+        "einstein_radius": asdict(ensemble.einstein_radius),
         "images": marked_images(ensemble.diagram),
         "effective_models": {"min": float(mixing.min), "median": float(mixing.median)},
         "chains_agree": bool(mixing.chains_agree),
@@ -20,11 +22,11 @@ def results_of(ensemble: Ensemble) -> dict[str, Any]:
     if ensemble.probability is not None:
         results["probability"] = float(ensemble.probability)
     if physical := physical_results(ensemble):
-        results["mass"] = physical.mass._asdict()
-        results["velocity_dispersion"] = physical.velocity_dispersion._asdict()
-        results["delays"] = {label: days._asdict() for label, days in physical.delays.items()}
+        results["mass"] = asdict(physical.mass)
+        results["velocity_dispersion"] = asdict(physical.velocity_dispersion)
+        results["delays"] = {label: asdict(days) for label, days in physical.delays.items()}
         if physical.hubble_constant is not None:
-            results["hubble_constant"] = physical.hubble_constant._asdict()
+            results["hubble_constant"] = asdict(physical.hubble_constant)
     return results
 
 
@@ -39,9 +41,10 @@ def marked_images(diagram: Diagram) -> list[dict[str, Any]]:
     ]
 
 
-def interval_text(interval: dict[str, float], unit: str = "") -> str:
+def interval_text(interval: Interval | dict[str, float], unit: str = "") -> str:
     """The median and the 68% interval's half-width, to two digits of the latter."""
-    error = (interval["high68"] - interval["low68"]) / 2
-    scale = error if error > 1e-6 * abs(interval["median"]) else abs(interval["median"]) / 100
-    places = max(0, 1 - int(f"{scale:.1e}".partition("e")[2] or 0))
-    return f"{interval['median']:.{places}f} ± {error:.{places}f}{unit}"
+    spread = Interval(**interval) if isinstance(interval, dict) else interval
+    error, size = (spread.high68 - spread.low68) / 2, abs(spread.median)
+    exponent = f"{error if error > 1e-6 * size else size / 100:.1e}".partition("e")[2]
+    places = max(0, 1 - int(exponent or 0))
+    return f"{spread.median:.{places}f} ± {error:.{places}f}{unit}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -93,7 +94,7 @@ def profile_table(model: Model) -> "Table":
     kappas = model.ensemble.enclosed_kappa(radii).T
     return _table(
         [
-            {"radius": radius, **_spread("kappa", Interval.of(kappa)._asdict())}
+            {"radius": radius, **_spread("kappa", asdict(Interval.of(kappa)))}
             for radius, kappa in zip(radii, kappas, strict=True)
         ]
     )

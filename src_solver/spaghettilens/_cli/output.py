@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any, TextIO
 
 from spaghettilens._failures import collected_warnings, failure_message
@@ -162,8 +162,8 @@ def _plain(value: Any) -> Any:
     """The value in JSON's own types. JSON has no NaN or infinity, so those become null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if hasattr(value, "_asdict"):
-        value = value._asdict()
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

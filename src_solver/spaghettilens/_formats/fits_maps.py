@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from spaghettilens._cosmology import REFERENCE_HUBBLE, days_per_square_arcsec
 from spaghettilens._formats.atomic import atomic_write
 from spaghettilens._formats.tables import ascii_text
 from spaghettilens._imaging.blank import blank_square
@@ -17,6 +16,7 @@ from spaghettilens._imaging.sky import SkyFrame
 from spaghettilens._markup.diagram import positions
 from spaghettilens._mass.ensemble import Ensemble
 from spaghettilens._mass.tiles import CELLS_PER_TILE
+from spaghettilens._optics.physical import delay_in_days
 from spaghettilens._optics.synthetic import conical_image, default_source_size
 from spaghettilens._types import Array
 
@@ -102,10 +102,8 @@ def _maps(ensemble: Ensemble, grid: Band) -> Iterator[tuple[str, Array, str, str
     yield "DEFLECTION_Y", north, "arcsec", "towards the north"
     yield "MAGNIFICATION", mean.field.magnification(x, y), "", "negative at saddles"
     yield "ARRIVAL_TIME", delay, "arcsec2", "after the first image"
-    if diagram.z_lens is not None and diagram.z_source is not None:
-        days = days_per_square_arcsec(diagram, 0, ensemble.settings.omega_matter)
-        hubble = float(np.median(ensemble.hubble))
-        yield "DELAY", delay * days * REFERENCE_HUBBLE / hubble, "d", f"for H0 = {hubble:.1f}"
+    if days := delay_in_days(ensemble, 1.0):
+        yield "DELAY", delay * days, "d", f"for H0 = {np.median(ensemble.hubble):.1f}"
     synthetic = conical_image(mean, x, y, default_source_size(diagram))
     yield "SYNTHETIC", synthetic, "", "image of a conical source"
 

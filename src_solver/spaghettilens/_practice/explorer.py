@@ -8,7 +8,7 @@ from contourpy import contour_generator
 
 from spaghettilens._deflector import fermat_potential
 from spaghettilens._markup.diagram import Point
-from spaghettilens._optics.images import image_positions
+from spaghettilens._optics.images import PredictedImage, find_images
 from spaghettilens._smooth.lens import Galaxy, SmoothLens
 from spaghettilens._types import Array
 
@@ -39,20 +39,12 @@ PRESETS = {
 }
 
 
-class Stationary(NamedTuple):
-    x: float
-    y: float
-    kind: str
-    time: float
-    magnification: float
-
-
 class Surface(NamedTuple):
     """Arrival times, in arcsec² after the first image. A contour is its time and its lines."""
 
     axis: Array
     times: Array
-    images: list[Stationary]
+    images: list[PredictedImage]
     contours: list[tuple[float, list[Array]]]
     saddle_contours: list[tuple[float, list[Array]]]
 
@@ -61,14 +53,15 @@ def surface_of(setup: Setup) -> Surface:
     flattening = setup.elongation / (2 - setup.elongation)
     # The kernel has no power law of zero mass, and one this light bends nothing visibly.
     lens = SmoothLens((Galaxy(0, 0, max(setup.mass, 1e-9), _SLOPE, flattening, 0),))
-    images = _images(lens, setup)
+    unlensed = PredictedImage(*setup.source, "minimum", 1.0, 0.0)
+    images = (find_images(lens, setup.source) if setup.mass > 0 else []) or [unlensed]
     axis = np.linspace(-REACH, REACH, _NODES)
-    times = fermat_potential(lens, *np.meshgrid(axis, axis), setup.source) - images[0].time
-    images = [image._replace(time=image.time - images[0].time) for image in images]
+    times = fermat_potential(lens, *np.meshgrid(axis, axis), setup.source)
+    times -= fermat_potential(lens, images[0].x, images[0].y, setup.source)
     tracer = contour_generator(axis, axis, times, line_type="Separate")
     # Closer together low down, where the images are.
     levels = times[_NODES // 2].max() * 1.2 * (np.arange(1, _LEVELS + 1) / _LEVELS) ** 2
-    saddles = [image.time for image in images if image.kind == "saddle"]
+    saddles = [image.arrival_time for image in images if image.kind == "saddle"]
     ordinary, crossing = ([(t, list(tracer.lines(t))) for t in ts] for ts in (levels, saddles))
     return Surface(axis, times, images, ordinary, crossing)
 
@@ -76,19 +69,3 @@ def surface_of(setup: Setup) -> Surface:
 def describe(surface: Surface) -> str:
     listed = ", ".join(f"{i.kind} ×{abs(i.magnification):.2g}" for i in surface.images)
     return f"Images in arrival order: {listed}."
-
-
-def _images(lens: SmoothLens, setup: Setup) -> list[Stationary]:
-    """In arrival order."""
-    found = np.array([setup.source])
-    if setup.mass > 0:
-        found = image_positions(lens, setup.source, lens.centre, 2 * REACH)
-    x, y = found.T
-    xx, yy, xy = lens.hessian(x, y)
-    determinants = (1 - xx) * (1 - yy) - xy**2
-    kinds = np.where(determinants < 0, "saddle", np.where(xx + yy < 2, "minimum", "maximum"))
-    times = fermat_potential(lens, x, y, setup.source)
-    with np.errstate(divide="ignore"):
-        columns = (column.tolist() for column in (x, y, kinds, times, 1 / determinants))
-    images = sorted(map(Stationary, *columns), key=lambda image: image.time)
-    return images
