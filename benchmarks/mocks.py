@@ -107,7 +107,7 @@ def mock_lens(
     return Mock(
         Observation(tuple(observed), None, name),
         Diagram(tuple(centre), tuple(marks), name=name),
-        radius,
+        _circular_radius(radius, mass[0]["gamma"] - 1, ratio),
         tuple(blue * arcs for *_, blue in chosen),
     )
 
@@ -149,6 +149,13 @@ def observe(
         psf=_psf(camera).kernel_point_source,
         wavelength=microns,
     )
+
+
+def _circular_radius(radius: float, slope: float, ratio: float) -> float:
+    """That of the circle whose mean κ is 1, where lenstronomy's θE belongs to an ellipse."""
+    turns = np.linspace(0, np.pi, 90, endpoint=False)
+    squares = ratio * np.cos(turns) ** 2 + np.sin(turns) ** 2 / ratio
+    return float(radius * np.mean(squares ** (-slope / 2)) ** (1 / slope))
 
 
 def _place(centre: Array, angle: float, ratio: float) -> dict[str, float]:

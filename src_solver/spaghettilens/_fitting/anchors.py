@@ -29,8 +29,7 @@ class Anchors:
     ) -> "Anchors":
         """Each mark may be `errors` arcsec off as `lens` shows it, and `slack` in the source."""
         table, images = image_table(diagram, settings), positions(diagram.all_images)
-        xx, yy, xy = np.array(lens.hessian(*images.T)) * table["strength"]
-        jacobians = np.array([[1 - xx, -xy], [-xy, 1 - yy]]).transpose(2, 0, 1)
+        jacobians = _jacobians(lens, images, table["strength"])
         spreads = errors[:, None, None] ** 2 * (jacobians @ jacobians) + slack**2 * np.eye(2)
         white = linalg.block_diag(*np.linalg.inv(np.linalg.cholesky(spreads)))
         moves = white @ np.kron(np.eye(len(diagram.sources))[table["source"]], np.eye(2))
@@ -38,6 +37,10 @@ class Anchors:
         return cls(
             images, table["source"], table["strength"], whitening, delay_table(diagram, settings)
         )
+
+    def jacobians(self, lens: Deflector) -> Array:
+        """The derivatives of `traced` by the images' positions, as (n, 2, 2)."""
+        return _jacobians(lens, self.images, self.strengths)
 
     def traced(self, lens: Deflector) -> Array:
         """Where each image meets its source's plane, as (n, 2)."""
@@ -61,3 +64,8 @@ class Anchors:
         times, delays = self.times(lens, self.sources(lens)), self.delays
         gaps = (times[delays["second"]] - times[delays["first"]]) / hubble
         return np.r_[marks, (gaps - delays["time"]) / delays["error"]]
+
+
+def _jacobians(lens: Deflector, images: Array, strengths: Array) -> Array:
+    xx, yy, xy = np.array(lens.hessian(*images.T)) * strengths
+    return np.array([[1 - xx, -xy], [-xy, 1 - yy]]).transpose(2, 0, 1)

@@ -35,15 +35,22 @@ class SmoothFamily:
     theta: Array
     free: Array
     errors: Array
+    # Whether the main source's marks are to stay where they now are.
+    pinned: bool
 
     @classmethod
-    def of(cls, diagram: Diagram, settings: Settings, scenes: Sequence[Scene]) -> "SmoothFamily":
+    def of(
+        cls, diagram: Diagram, settings: Settings, scenes: Sequence[Scene], *, pinned: bool = False
+    ) -> "SmoothFamily":
         """The galaxy, and a quasar's images, are first moved to where they were measured."""
         sharpest = min(scenes, key=lambda scene: scene.fwhm)
         pixel = sharpest.band.step
         errors = np.full(len(diagram.all_images), max(diagram.position_error, _ARC_ERROR * pixel))
+        # Further sources are not fitted to the pixels, so their marks stay.
+        errors[len(diagram.images) :] = max(diagram.position_error, _POINT_ERROR * pixel)
         if len(sharpest.points) == len(diagram.images):
-            diagram = _snapped(diagram, sharpest.points)
+            diagram, pinned = _snapped(diagram, sharpest.points), True
+        if pinned:
             errors[: len(diagram.images)] = _POINT_ERROR * pixel
         centre = sharpest.band.to_frame(*sharpest.light.layout.galaxies[0, :2])
         units = p.Units.of(diagram := replace(diagram, centre=centre))
@@ -56,7 +63,9 @@ class SmoothFamily:
         widths[[p.SHEAR1, p.SHEAR2]] *= _SHEAR_TAILS
         # The pixels say where the source is, and the roughness is modelled rather than allowed for.
         of_lens = np.flatnonzero(widths[: -2 * len(diagram.sources)] > 0)
-        return cls(diagram, settings, problem, theta, of_lens[of_lens != p.LOG_SCATTER], errors)
+        return cls(
+            diagram, settings, problem, theta, of_lens[of_lens != p.LOG_SCATTER], errors, pinned
+        )
 
     @property
     def start(self) -> Array:

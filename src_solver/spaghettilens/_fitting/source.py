@@ -15,6 +15,7 @@ from spaghettilens._imaging.observation import Band, Observation, centred_affine
 from spaghettilens._markup.diagram import Diagram, positions
 from spaghettilens._mass.ensemble import Ensemble
 from spaghettilens._mass.model import LensModel
+from spaghettilens._threads import serial_blas
 from spaghettilens._types import Array, Progress, no_progress
 
 
@@ -120,8 +121,9 @@ def fit_source(
     SourceFit
     """
     progress(0.0)
-    scenes = prepare_scenes(observation, ensemble.diagram, bands, mask, point_sources)
-    return fit_scenes(ensemble.mean, ensemble.diagram, scenes, progress)
+    with serial_blas():
+        scenes = prepare_scenes(observation, ensemble.diagram, bands, mask, point_sources)
+        return fit_scenes(ensemble.mean, ensemble.diagram, scenes, progress)
 
 
 def fit_scenes(
