@@ -1,5 +1,6 @@
-"""The panel's section on the images: what they are, their scale, their colour, and where to look."""
+"""The panel's section on the images: what they are, their scale and colour, and where to look."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from napari_spaghettilens._data.layers import image_layers
 from napari_spaghettilens._panel.widgets import button, plain_label, row
 from napari_spaghettilens._session import Session
 from spaghettilens._errors import SpaghettiError
+from spaghettilens._imaging.alignment import band_offsets
 from spaghettilens._imaging.calibration import calibration_notes
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._imaging.sky import format_position
@@ -112,10 +114,21 @@ class DataSection(Container[Any]):
         if observation is None:
             self._session.jobs.cancel("notes")
         else:
-            self._session.jobs.run("notes", lambda _: calibration_notes(observation), self._note)
+            self._session.jobs.run("notes", lambda _: _notes(observation), self._note)
 
     def _note(self, notes: list[str]) -> None:
         self.notes.value = "\n".join(notes)
+
+
+def _notes(observation: Observation) -> list[str]:
+    offsets = {} if observation.picture else band_offsets(observation)
+    astray = [
+        f"{name} lies {math.hypot(*offset):.2g}″ off {observation.sharpest.name}. "
+        "Align bands puts that right."
+        for name, offset in offsets.items()
+        if math.hypot(*offset) > observation.band(name).step
+    ]
+    return [*astray, *calibration_notes(observation)]
 
 
 def _summary(observation: Observation) -> str:

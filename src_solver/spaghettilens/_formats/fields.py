@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import takewhile
@@ -70,7 +70,12 @@ def group_fields(paths: Iterable[str | os.PathLike[str]]) -> list[Field]:
             if not owners_of(file):
                 folders[file.parent][file] = None
     groups = [group for files in folders.values() for group in _by_place(_by_name(list(files)))]
-    return [Field(field_name(group.paths), group.paths) for group in groups]
+    names = [field_name(group.paths) for group in groups]
+    uses = Counter(names)
+    return [
+        Field(name if uses[name] == 1 else bare_name(group.paths[0]), group.paths)
+        for name, group in zip(names, groups, strict=True)
+    ]
 
 
 def field_name(paths: Iterable[Path]) -> str:

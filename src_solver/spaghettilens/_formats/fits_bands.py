@@ -95,9 +95,9 @@ def _band(plane: Plane, others: list[Plane], file_notes: list[str]) -> Band:
     else:
         affine = local_affine(wcs, plane.shape, central_frame(wcs, plane.shape))
     fitting = [other for other in others if other.shape == plane.shape]
-    noise = None
+    noise, gain = None, _gain(plane, _first(fitting, [Role.EXPOSURE]))
     if noise_map := _first(fitting, NOISE_ROLES):
-        noise, noise_notes = standard_errors(plane, noise_map, _first(fitting, [Role.MASK]))
+        noise, noise_notes = standard_errors(plane, noise_map, _first(fitting, [Role.MASK]), gain)
         notes += noise_notes
         if isinstance(noise, np.ndarray) and np.isinf(noise).all():
             noise = None
@@ -113,7 +113,7 @@ def _band(plane: Plane, others: list[Plane], file_notes: list[str]) -> Band:
         wcs=wcs,
         scale_known=wcs is not None or scale is not None,
         wavelength=fits_header.wavelength(cards) or wavelength_in(band_name(plane) or ""),
-        gain=_gain(plane, _first(fitting, [Role.EXPOSURE])),
+        gain=gain,
         seeing=fits_header.seeing(cards),
         path=plane.path,
         notes=tuple(notes),

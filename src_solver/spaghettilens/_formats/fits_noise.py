@@ -23,7 +23,9 @@ _HUBBLE_BITS = {"NICMOS": 1 | 32 | 64 | 128 | 256, "": 2 | 4 | 128 | 256 | 4096}
 _RUBIN_PLANES = ("BAD", "SAT", "CR", "NO_DATA")
 
 
-def standard_errors(science: Plane, noise: Plane, mask: Plane | None) -> tuple[Pixels, list[str]]:
+def standard_errors(
+    science: Plane, noise: Plane, mask: Plane | None, gain: float | None
+) -> tuple[Pixels, list[str]]:
     """The errors, infinite at unusable pixels, and notes on what was assumed."""
     power, factor, notes = _POWERS[noise.role], 1.0, []
     # astropy's CCDData files say in UTYPE what their uncertainty is.
@@ -32,6 +34,10 @@ def standard_errors(science: Plane, noise: Plane, mask: Plane | None) -> tuple[P
     if noise.role is Role.WEIGHT:
         power, factor, notes = _weigh(science.pixels, noise.pixels)
     errors = pixelwise(partial(_to_sigma, power, factor), noise.pixels)
+    # The weights of a drizzled image leave out the noise of the sources' own light.
+    if noise.role is Role.WEIGHT and power < 0 and gain and "NDRIZIM" in science.cards:
+        sky = sky_of(science.pixels).level
+        errors = pixelwise(partial(_with_photon_noise, sky, gain), errors, science.pixels)
     if mask is not None and (bits := _fatal_bits(mask)):
         errors = pixelwise(partial(_without_flagged, bits), errors, mask.pixels)
     return errors, notes
@@ -72,6 +78,10 @@ def _rises_with_light(data: Pixels, weights: Pixels) -> bool:
 def _to_sigma(power: float, factor: float, values: Array) -> Array:
     sigma = factor * np.where(values > 0, values, np.nan) ** power
     return np.where(sigma < _NO_DATA, sigma, np.inf)
+
+
+def _with_photon_noise(sky: float, gain: float, errors: Array, data: Array) -> Array:
+    return np.sqrt(errors**2 + np.nan_to_num(data - sky).clip(min=0) / gain)
 
 
 def _fatal_bits(mask: Plane) -> int:

@@ -61,6 +61,10 @@ def read_observation(
             failures.append(str(error))
     if not bands:
         raise InputError(failures[0])
+    unplaced = list(dict.fromkeys(band.path for band in bands if band.path and band.wcs is None))
+    # Files with a WCS say for themselves whether they overlap. Others must be alike in name.
+    if not set(unplaced) <= set(given) and len(group_fields(unplaced)) > 1:
+        raise _many_fields(unplaced[0].parent, len(images))
     name = given[0].resolve().name if given[0].is_dir() else field_name(images)
     observation = replace(
         register(bands, name),
@@ -97,11 +101,8 @@ def _folder_files(folder: Path) -> tuple[list[Path], list[str]]:
     if not found:
         raise InputError(f"The folder {folder} holds no FITS file and no picture.")
     files = [file for file in found if role_of(file) is Role.SCIENCE] or found
-    if len(files) > _MOST_FILES or not _one_field(files):
-        raise InputError(
-            f"The folder {folder.resolve().name} holds {len(files)} images that are not of one "
-            "field. Open the files of one, or step through them all with triage."
-        )
+    if len(files) > _MOST_FILES:
+        raise _many_fields(folder, len(files))
     return files, [
         f"Left out: {file.name} is named as a {role_of(file).value}, but of no image here."
         for file in found
@@ -109,5 +110,8 @@ def _folder_files(folder: Path) -> tuple[list[Path], list[str]]:
     ]
 
 
-def _one_field(files: list[Path]) -> bool:
-    return len(files) == 1 or len(group_fields(files)) == 1
+def _many_fields(folder: Path, count: int) -> InputError:
+    return InputError(
+        f"The folder {folder.resolve().name} holds {count} images that are not of one field. "
+        "Open the files of one, or step through them all with triage."
+    )

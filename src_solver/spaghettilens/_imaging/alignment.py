@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spaghettilens._imaging.background import sky_of
 from spaghettilens._imaging.calibration import fwhm_of
 from spaghettilens._imaging.observation import Band, Observation
 from spaghettilens._imaging.peaks import blurred, local_peaks
@@ -43,6 +44,8 @@ def aligned(observation: Observation, offsets: dict[str, tuple[float, float]]) -
 def _offset(band: Band, reference: Band) -> tuple[float, float] | None:
     from scipy.signal import correlate
 
+    if not (sky_of(band.data).scatter and sky_of(reference.data).scatter):
+        return None
     grid = common_grid([reference])
     fwhm = max(fwhm_of(band), fwhm_of(reference))
     sigma = fwhm / (2.355 * grid.step)

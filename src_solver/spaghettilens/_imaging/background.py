@@ -53,12 +53,20 @@ def sky_of(image: Pixels) -> Sky:
     if levels.size < 4:
         values = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
         return Sky(float(np.median(values)) if values.size else 0.0, robust_scatter(values))
-    dark = [
-        np.where(is_dark, piece[: len(is_dark), : is_dark.shape[1]], np.nan)
-        for piece, mean in zip(pieces, means, strict=True)
-        for is_dark in [(mean <= np.median(levels)).repeat(_BLOCK, 0).repeat(_BLOCK, 1)]
-    ]
-    scatter, lag = _untied_scatter(dark)
+
+    def scatter_below(ceiling: float) -> tuple[float, int]:
+        masks = ((mean <= ceiling).repeat(_BLOCK, 0).repeat(_BLOCK, 1) for mean in means)
+        return _untied_scatter(
+            [
+                np.where(mask, piece[: len(mask), : mask.shape[1]], np.nan)
+                for piece, mask in zip(pieces, masks, strict=True)
+            ]
+        )
+
+    scatter, lag = scatter_below(np.median(levels))
+    if lag >= _BLOCK / 2:
+        # Where noise is tied over whole blocks, the darker half holds only its troughs.
+        scatter, lag = scatter_below(np.median(levels) + 2 * scatter)
     # Blocks as bright as noise alone makes them count too, or the level would come out low.
     blank = levels[levels <= np.quantile(levels, 0.15) + 4 * scatter * min(lag / _BLOCK, 1)]
     return Sky(float(np.median(blank)), scatter)

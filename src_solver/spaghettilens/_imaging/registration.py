@@ -27,7 +27,7 @@ def register(bands: Sequence[Band], name: str, frame: SkyFrame | None = None) ->
         if not any(overlap(band, o) or band.path == o.path for o in on_sky[:n] + on_sky[n + 1 :]):
             raise InputError(
                 f"{_source(band)} and {_source(on_sky[0])} show different parts of the sky. "
-                "Open one field at a time."
+                "Open the files of one field, or step through many with triage."
             )
     guides = on_sky or [band for band in placed if band.scale_known]
     aligned = [_aligned(band, guides) for band in placed]
