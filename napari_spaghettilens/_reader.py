@@ -29,22 +29,27 @@ def get_reader(path: Paths) -> Callable[[Paths], Sequence[Any]] | None:
 def read_layers(path: Paths) -> Sequence[Any]:
     # napari imports this module to ask about any folder, so the slow imports wait until here.
     import napari
-    from napari.utils.notifications import show_info
     from qtpy.QtCore import QTimer
 
     from napari_spaghettilens._data.layer_data import observation_layer_data
-    from napari_spaghettilens._data.layers import face_north, in_viewers_frame, settle
+    from napari_spaghettilens._data.layers import (
+        explain_sidecar,
+        face_north,
+        in_viewers_frame,
+        settle,
+    )
     from spaghettilens._formats.images import read_observation
 
-    paths = _listed(path)
-    if all(explanations := [describe_sidecar(p) for p in paths]):
-        show_info(str(explanations[0]))
+    paths, viewer = _listed(path), napari.current_viewer()
+    # When a timer fires, the layers are in, and so are those of any files dropped along with these.
+    if all(map(describe_sidecar, paths)):
+        if viewer is not None:
+            QTimer.singleShot(0, lambda: explain_sidecar(viewer, paths[0]))
         return _NO_LAYERS
     observation = read_observation(*paths)
-    if (viewer := napari.current_viewer()) is not None:
+    if viewer is not None:
         observation = in_viewers_frame(viewer, observation)
         face_north(viewer)
-        # By then the layers are in, and so are those of any files dropped along with these.
         QTimer.singleShot(0, lambda: settle(viewer))
     return observation_layer_data(observation)
 

@@ -52,12 +52,21 @@ def observation_layer_data(observation: Observation) -> list[LayerData]:
     best = observation.sharpest
     ordered = sorted(observation.bands, key=lambda band: (band is best, -(band.wavelength or 0)))
     layers = [band_layer_data(observation, band) for band in ordered]
-    if len(layers) == 1:
-        return layers
-    # The composite of a mosaic is only a patch, so the best band shows around it.
-    for _, options, _ in layers[:-1] if max(best.shape) > LARGEST_GRID else layers:
-        options["visible"] = False
-    return [*layers, colour_layer_data(observation)]
+    return layers if len(layers) == 1 else [*layers, colour_layer_data(observation)]
+
+
+def shows_first(observation: Observation, band: str) -> bool:
+    """The composite hides the bands, but of a mosaic it is only a patch, with the best around it."""
+    best = observation.sharpest
+    return band == best.name and (len(observation.bands) == 1 or max(best.shape) > LARGEST_GRID)
+
+
+def layer_name(shown: Shown) -> str:
+    """Only a field's top layer has the field's name, since the layer list is narrow."""
+    observation, part = shown.observation, shown.band or shown.view or ""
+    if part == observation.name or (observation.picture and part == COLOUR):
+        return observation.name
+    return f"{part} · {observation.name}" if part == COLOUR or not observation.bands[1:] else part
 
 
 def band_layer_data(observation: Observation, band: Band) -> LayerData:
@@ -90,15 +99,12 @@ def difference_layer_data(
 
 
 def _options(affine: Array, shown: Shown) -> dict[str, Any]:
-    field, part = shown.observation.name, shown.band or shown.view
-    alone = part == field or (shown.observation.picture and part == COLOUR)
     return {
-        # The layer list cuts long names at their end.
-        "name": field if alone else f"{part} · {field}",
+        "name": layer_name(shown),
         "affine": to_world_affine(affine),
         "units": UNITS,
         "metadata": {SHOWN: shown},
-        "visible": True,
+        "visible": shown.band is None or shows_first(shown.observation, shown.band),
     }
 
 

@@ -4,6 +4,7 @@ import weakref
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
+from pathlib import Path
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
@@ -17,12 +18,14 @@ from napari_spaghettilens._data.layer_data import (
     SHOWN,
     LayerData,
     colour_layer_data,
+    layer_name,
     observation_layer_data,
     shown_by,
+    shows_first,
 )
 from spaghettilens._formats.fields import are_one_field, field_name
 from spaghettilens._formats.images import read_observation
-from spaghettilens._formats.sidecars import describe_sidecar
+from spaghettilens._formats.sidecars import describe_sidecar, owners_of
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._imaging.registration import register
 
@@ -38,9 +41,12 @@ def observation_in(viewer: ViewerModel) -> Observation | None:
     WCS back, pictures are set upright, and further bands of a field join it. A layer that came
     from no file is left as it is, and is used only where there is nothing else.
     """
-    for layer in image_layers(viewer):
-        if shown_by(layer) is None:
-            _take_in(viewer, layer)
+    strangers = [layer for layer in image_layers(viewer) if shown_by(layer) is None]
+    for layer in strangers:
+        _take_in(viewer, layer)
+    for layer in strangers:
+        if (path := foreign.fits_source(layer)) and describe_sidecar(path):
+            explain_sidecar(viewer, path)
     if observation := _latest(viewer):
         return observation
     others = [layer for layer in image_layers(viewer) if foreign.can_be_modelled(layer)]
@@ -51,6 +57,13 @@ def settle(viewer: ViewerModel) -> None:
     """Put our reader's new layers in order, whether or not the panel is open."""
     if observation := _latest(viewer):
         bring_forward(viewer, observation)
+
+
+def explain_sidecar(viewer: ViewerModel, path: Path) -> None:
+    """Say why a noise map or a PSF gave no layer, unless its image was opened along with it."""
+    opened = {band.path for observation in observations_in(viewer) for band in observation.bands}
+    if opened.isdisjoint(owners_of(path)):
+        show_info(f"{describe_sidecar(path)} Open that instead.")
 
 
 def in_viewers_frame(viewer: ViewerModel, observation: Observation) -> Observation:
@@ -140,15 +153,17 @@ def _latest(viewer: ViewerModel) -> Observation | None:
             prefer(_joined(viewer, observation))
     observations = observations_in(viewer)
     for joined in set(observations).difference(before):
+        for layer in layers_of(viewer, joined):
+            shown = layer.metadata[SHOWN]
+            layer.name = layer_name(shown)
+            layer.visible = shown.band is not None and shows_first(joined, shown.band)
         show_view(viewer, colour_layer_data(joined))
     return max(observations, key=_turns.__getitem__, default=None)
 
 
 def _take_in(viewer: ViewerModel, layer: Image) -> None:
     if path := foreign.fits_source(layer):
-        if explanation := describe_sidecar(path):
-            show_info(explanation)
-        else:
+        if not describe_sidecar(path):
             layer_data = observation_layer_data(read_observation(path))
             added = _insert(viewer, viewer.layers.index(layer), layer_data)
             viewer.fit_to_view(layers=added)
