@@ -38,7 +38,7 @@ def cosmic_rays(residual: Array, noise: Array, fwhm: float) -> Array:
     for label in np.unique(labels[(excess > 6 * noise) & (labels > 0)]):
         box = tuple(slice(max(s.start - width, 0), s.stop + width) for s in boxes[label - 1])
         spot = np.where(labels[box] == label, excess[box], 0)
-        rays[label] = _has_cliff(spot, residual[box], noise[box], fwhm) or _is_lone_dot(
+        rays[label] = _has_cliff(spot, residual[box], noise[box], fwhm) or _stands_alone(
             spot, smooth[box], noise[box], fwhm
         )
     return ndimage.binary_dilation(rays[labels], _TOUCHING)
@@ -52,12 +52,12 @@ def _has_cliff(spot: Array, residual: Array, noise: Array, fwhm: float) -> bool:
     return bool(lowest + 3 * noise[peak][0] < least * residual[peak][0])
 
 
-def _is_lone_dot(spot: Array, smooth: Array, noise: Array, fwhm: float) -> bool:
-    """A knot in an arc is no such thing, because the arc goes on to either side of it."""
+def _stands_alone(spot: Array, smooth: Array, noise: Array, fwhm: float) -> bool:
+    """Thin, short and alone. A knot in an arc is not, because the arc goes on beside it."""
     core = spot > spot.max() / 2
     gaps = ndimage.distance_transform_edt(~core)
     around = smooth[(gaps > fwhm + 1) & (gaps <= fwhm + 2.5)].max(initial=0)
     # The core's area over its length is how thick it is.
     length = np.hypot(*np.ptp(np.argwhere(core), axis=0)) + 1
-    alone = around < 0.15 * smooth[core].max() + 0.7 * np.median(noise)
-    return bool(alone and core.sum() / length < 0.9 * fwhm and length < 2.5 * fwhm)
+    alone = around < 0.2 * smooth[core].max() + 0.7 * np.median(noise)
+    return bool(alone and core.sum() / length < max(0.9 * fwhm, 2.5) and length < 20)

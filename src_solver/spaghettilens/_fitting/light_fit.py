@@ -26,6 +26,8 @@ class LightFit:
     layout: Layout
     drawing: Drawing
     amplitudes: Array
+    # What each pixel counted for: one over its variance, or less where it was not believed.
+    weights: Array
 
     @property
     def galaxies(self) -> Array:
@@ -108,7 +110,7 @@ def _fit_amplitudes(pixels: Pixels, drawing: Drawing, layout: Layout, weights: A
     # The sky is the first column, so it drops out of the other rows and may have either sign.
     light = nnls(lower.T[1:, 1:], target[1:], maxiter=50 * len(scale))[0]
     sky = (target[0] - lower[1:, 0] @ light) / lower[0, 0]
-    return LightFit(layout, drawing, np.r_[sky, light] / scale)
+    return LightFit(layout, drawing, np.r_[sky, light] / scale, weights)
 
 
 def _improve_layout(pixels: Pixels, fit: LightFit, start: Layout, weights: Array) -> Layout:

@@ -37,7 +37,7 @@ def first_guess(pixels: Pixels, galaxies: Array, points: Array) -> tuple[Layout,
     layout = Layout(
         np.array(shapes, float),
         tuple(max(reach, 2) for reach in reaches),
-        _uphill(excess, points, pixels.fwhm),
+        _uphill(np.where(good, excess, ndimage.maximum_filter(excess, 5)), points, pixels.fwhm),
     )
     return layout, excess
 

@@ -13,7 +13,9 @@ from spaghettilens._fitting.mask import near
 from spaghettilens._types import Array
 
 # No PSF is known better than this fraction of its own brightness.
-_PSF_ERROR = 0.05
+_PSF_ERROR = 0.04
+# Nor are its wings known better than this fraction of its peak, falling with distance.
+_WING_ERROR = 0.006
 # Arcs leave more than this fraction of a point's peak beside it.
 _MOST_LEFT_OVER = 0.14
 
@@ -22,7 +24,7 @@ def looks_like_quasar(pixels: Pixels, light: LightFit) -> bool:
     """Whether the brighter half of the marked images are clearly seen, and shaped like the PSF."""
     residual = np.where(np.isfinite(pixels.noise), pixels.data - light.galaxies - light.points, 0)
     residual = ndimage.gaussian_filter(residual, pixels.fwhm / 4)
-    peaks = light.amplitudes[light.layout.galaxy_components :] * pixels.psf.max()
+    peaks = _peaks(pixels, light)
     brightest = np.argsort(-peaks)[: (len(peaks) + 1) // 2]
     if peaks[brightest].min() < 10 * np.median(pixels.noise):
         return False
@@ -35,9 +37,19 @@ def looks_like_quasar(pixels: Pixels, light: LightFit) -> bool:
     return bool(np.mean(left_over / peaks[brightest]) < _MOST_LEFT_OVER)
 
 
-def psf_error(points: Array) -> Array:
-    """The error in an image of point sources that comes from not knowing the PSF exactly."""
-    return _PSF_ERROR * ndimage.maximum_filter(np.abs(points), 3)
+def psf_error(pixels: Pixels, light: LightFit) -> Array:
+    """The error in the image of the point sources that comes from not knowing the PSF exactly."""
+    error = _PSF_ERROR * ndimage.maximum_filter(np.abs(light.points), 3)
+    rows, columns = np.indices(error.shape)
+    for (column, row), peak in zip(light.layout.points, _peaks(pixels, light), strict=True):
+        # Rings, spikes and scattered light fall as the cube of the distance.
+        squares = ((columns - column) ** 2 + (rows - row) ** 2) / pixels.fwhm**2
+        error += _WING_ERROR * peak * (1 + squares) ** -1.5
+    return error
+
+
+def _peaks(pixels: Pixels, light: LightFit) -> Array:
+    return light.amplitudes[light.layout.galaxy_components :] * pixels.psf.max()
 
 
 def point_columns(light: LightFit, fwhm: float) -> Array:
@@ -47,7 +59,7 @@ def point_columns(light: LightFit, fwhm: float) -> Array:
         image = flux * point
         down, across = np.gradient(image)
         bends = [*np.gradient(down), np.gradient(across, axis=1)]
-        wings = [ndimage.gaussian_filter(image, width * fwhm) for width in (0.5, 1, 2)]
+        wings = [ndimage.gaussian_filter(image, width * fwhm) for width in (0.5, 1, 2, 4)]
         columns += [0.3 * image, 0.3 * down, 0.3 * across]
-        columns += [0.02 * fwhm**2 * bend for bend in bends] + [0.1 * wing for wing in wings]
+        columns += [0.02 * fwhm**2 * bend for bend in bends] + [0.2 * wing for wing in wings]
     return np.array(columns)

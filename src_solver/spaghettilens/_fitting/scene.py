@@ -14,20 +14,21 @@ from scipy import ndimage
 from spaghettilens._errors import InputError
 from spaghettilens._fitting.blurring import Blurring
 from spaghettilens._fitting.defects import cosmic_rays
-from spaghettilens._fitting.lens_light import calibrated, foreground, has_light, on_band, pixels_of
+from spaghettilens._fitting.fitted_bands import fitted_bands
+from spaghettilens._fitting.foreground import galaxy_terms
+from spaghettilens._fitting.lens_light import foreground, on_band, pixels_of
 from spaghettilens._fitting.light_fit import LightFit, fit_light, significance
 from spaghettilens._fitting.light_model import Pixels
 from spaghettilens._fitting.mask import automatic_mask, near
+from spaghettilens._fitting.measured_psf import with_measured_psf
 from spaghettilens._fitting.quasars import looks_like_quasar, point_columns, psf_error
-from spaghettilens._imaging.kernels import kernel_fwhm, tidy_kernel
+from spaghettilens._imaging.kernels import kernel_fwhm
 from spaghettilens._imaging.observation import Band, Observation
-from spaghettilens._markup.diagram import Diagram, Point, image_radii
+from spaghettilens._markup.diagram import Diagram, Point
 from spaghettilens._types import Array
 
 Mask = Callable[[Array, Array], Array]
 
-# The cutout reaches this many times as far as the outermost image.
-REACH = 1.8
 _FEWEST_PIXELS = 30
 
 
@@ -51,15 +52,17 @@ class Scene:
     band: Band  # the calibrated cutout, binned if it was needlessly fine
     region: Array  # the mask as it was drawn
     mask: Array  # the same, less its bad pixels
-    light: LightFit
+    centre: Point  # where the main galaxy's light was measured
     points: Array  # the measured (x, y) of a quasar's images, if it is one
+    galaxies: Array  # the first fit of the galaxies and the sky
+    galaxy_changes: Array  # the first columns of `foreground`, as whole images
+    point_light: Array  # the first fit of the point sources
     nodes: int  # along each side of the source grid
     blurring: Blurring
     # For each masked pixel:
     data: Array  # less the first fit of the galaxies and point sources
     noise: Array
     foreground: Array  # corrections to that fit, as columns scaled to a prior of unit width
-    galaxy_columns: int  # how many of them, from the first on, belong to galaxies and sky
     # For each pixel of the blurring's halo:
     rays: Array  # the (x, y) of a few rays through it, with shape (2, pixels, rays)
     in_mask: Array
@@ -81,77 +84,44 @@ def prepare_scenes(
     detail: Detail = FULL,
 ) -> tuple[Scene, ...]:
     """A scene for each named band, or for the sharpest one."""
-    if not observation.scale_known:
-        raise InputError(f"The pixel scale of {observation.name} is unknown. Give it first.")
-    radius = float(image_radii(diagram).max())
-    # Noise and PSF are best estimated from more than the lens itself.
-    wide = observation.cutout(*diagram.centre, max(REACH * radius, 150 * observation.sharpest.step))
-    names = [bands] if isinstance(bands, str) else bands or ()
-    chosen = [calibrated(wide.band(name)) for name in dict.fromkeys(names)]
-    for band in chosen:
-        if not has_light(band, diagram.centre):
-            raise InputError(f"Band {band.name} has no usable pixels at the lens.")
     return tuple(
-        _scene(
-            _fitted_part(band, diagram.centre, radius, detail), diagram, mask, point_sources, detail
-        )
-        for band in chosen or [_sharpest_usable(wide, diagram.centre)]
+        _scene(band, diagram, mask, point_sources, detail, observation.band(band.name).psf is None)
+        for band in fitted_bands(observation, diagram, bands, detail.radius, detail.fwhm)
     )
 
 
-def _sharpest_usable(observation: Observation, centre: Point) -> Band:
-    bands = list(observation.bands)
-    while bands:
-        sharpest = replace(observation, bands=tuple(bands)).sharpest
-        if has_light(band := calibrated(sharpest), centre):
-            return band
-        bands.remove(sharpest)
-    raise InputError(f"{observation.name} has no usable pixels at the lens.")
-
-
-def _fitted_part(band: Band, centre: Point, radius: float, detail: Detail) -> Band:
-    psf = np.asarray(band.psf)
-    fwhm = kernel_fwhm(psf)
-    if radius < 2 * band.step:
-        raise InputError(
-            f"The images lie within two pixels of the galaxy in band {band.name}, so there is "
-            "nothing to fit. Is the pixel scale right?"
-        )
-    band = band.cutout(*centre, REACH * radius + 3 * fwhm * band.step) or band
-    factor = math.ceil(max(radius / band.step / detail.radius, fwhm / detail.fwhm))
-    rows, columns = np.array(band.shape) // factor
-    if factor == 1 or min(rows, columns) < 8:
-        return band
-
-    def binned(image: Array) -> Array:
-        blocks = image[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor)
-        return blocks.mean(axis=(1, 3))
-
-    pixels, shift = pixels_of(band), (factor - 1) / 2
-    return replace(
-        band,
-        data=binned(pixels.data),
-        noise=np.sqrt(binned(pixels.noise**2)) / factor,
-        psf=tidy_kernel(psf, factor),
-        affine=band.affine @ [[factor, 0, shift], [0, factor, shift], [0, 0, 1]],
-        wcs=None,
-    )
+def _first_fit(
+    pixels: Pixels, galaxies: Array, marks: Array, point_sources: bool | None, psf_guessed: bool
+) -> tuple[Pixels, LightFit, bool]:
+    """The foreground, and whether the source is a quasar, whose images may give a better PSF."""
+    light = fit_light(pixels, galaxies, marks)
+    if point_sources is False:
+        return pixels, light, False
+    if psf_guessed and (measured := with_measured_psf(pixels, light)):
+        sharper, points = measured
+        again = fit_light(sharper, galaxies, points)
+        if point_sources or looks_like_quasar(sharper, again):
+            return sharper, again, True
+    return pixels, light, bool(point_sources) or looks_like_quasar(pixels, light)
 
 
 def _scene(
-    band: Band, diagram: Diagram, drawn: Mask | None, point_sources: bool | None, detail: Detail
+    band: Band,
+    diagram: Diagram,
+    drawn: Mask | None,
+    point_sources: bool | None,
+    detail: Detail,
+    psf_guessed: bool,
 ) -> Scene:
-    pixels = pixels_of(band)
     marks = on_band(band, sorted((image.x, image.y) for image in diagram.images))
     if not len(marks):
         raise InputError(f"The marked images lie outside band {band.name}.")
     others = on_band(band, sorted((i.x, i.y) for s in diagram.extra_sources for i in s.images))
     galaxies = on_band(band, (diagram.centre, *sorted(foreground(diagram))))
-    light = fit_light(pixels, galaxies, marks)
-    quasar = looks_like_quasar(pixels, light) if point_sources is None else point_sources
+    pixels, light, quasar = _first_fit(pixels_of(band), galaxies, marks, point_sources, psf_guessed)
     points = light.points if quasar else np.zeros(band.shape)
     lensed = pixels.data - light.galaxies
-    noise = np.hypot(pixels.noise, psf_error(points))
+    noise = np.hypot(pixels.noise, psf_error(pixels, light) if quasar else 0)
 
     spared = near(band.shape, np.vstack([marks, galaxies]), 2 * pixels.fwhm)
     good = np.isfinite(noise) & (spared | ~cosmic_rays(lensed - points, noise, pixels.fwhm))
@@ -174,39 +144,27 @@ def _scene(
     signal = significance(data, noise, pixels.fwhm)
     glow = np.where(signal > 2, ndimage.gaussian_filter(data, 0.8).clip(min=0), 0)
     resolved = math.sqrt(np.sum(mask & (signal > 4))) / max(pixels.fwhm, 2)
-    columns = _galaxy_columns(pixels, light)
-    extra = point_columns(light, pixels.fwhm) if quasar else columns[:0]
+    galaxy_light, changes = galaxy_terms(pixels, light, mask)
+    extra = point_columns(light, pixels.fwhm) if quasar else changes[:0]
     return Scene(
-        band=band,
+        band=replace(band, psf=pixels.psf),
         region=region,
         mask=mask,
-        light=light,
+        centre=band.to_frame(*light.layout.galaxies[0, :2]),
+        galaxies=galaxy_light,
+        galaxy_changes=changes,
+        point_light=points,
         points=np.transpose(band.to_frame(*light.layout.points.T))[: len(marks) * quasar],
         nodes=int(np.clip(1.5 * resolved, *detail.nodes)),
         blurring=blurring,
-        data=data[mask],
+        data=(pixels.data - galaxy_light - points)[mask],
         noise=noise[mask],
-        foreground=np.concatenate([columns, extra])[:, mask].T.astype(float),
-        galaxy_columns=len(columns),
+        foreground=np.concatenate([changes, extra])[:, mask].T.astype(float),
         rays=_rays(band, blurring.halo, 3 if len(blurring.halo) < 3000 and detail is FULL else 2),
         in_mask=in_mask,
         glow=glow[halo] * in_mask,
         prominence=(np.clip(signal[halo] - 2, 0, 30) + 0.02) * in_mask,
     )
-
-
-def _galaxy_columns(pixels: Pixels, light: LightFit) -> Array:
-    """Let the joint fit put right what the first one took from the arcs or left of the galaxy."""
-    count, sky = light.layout.galaxy_components, light.amplitudes[0]
-    components = light.drawing.components[:count]
-    flat = components.reshape(count, -1).astype(float)
-    # A component may change by a good part of the galaxy's brightness where it shines.
-    brightness = flat @ (light.galaxies - sky).ravel() / np.maximum((flat**2).sum(axis=1), 1e-12)
-    floor = np.median(pixels.noise[np.isfinite(pixels.noise)])
-    slopes = light.drawing.slopes(light.amplitudes)[: light.layout.galaxies.size]
-    leeway = np.tile([0.3, 0.3, 0.05, 0.05, 0.05, 0.05], len(light.layout.galaxies))
-    widths = np.r_[0.15 * brightness + 0.3 * floor, leeway]
-    return np.concatenate([components, slopes]) * widths[:, None, None]
 
 
 def _rays(band: Band, pixels: Array, across: int) -> Array:

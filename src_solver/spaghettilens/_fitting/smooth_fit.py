@@ -52,8 +52,7 @@ class SmoothFamily:
             diagram, pinned = _snapped(diagram, sharpest.points), True
         if pinned:
             errors[: len(diagram.images)] = _POINT_ERROR * pixel
-        centre = sharpest.band.to_frame(*sharpest.light.layout.galaxies[0, :2])
-        units = p.Units.of(diagram := replace(diagram, centre=centre))
+        units = p.Units.of(diagram := replace(diagram, centre=sharpest.centre))
         problem = p.problem_for(replace(diagram, position_error=float(errors[0])), settings)
         widths = problem.priors["width"]
         widths[[p.CENTRE_X, p.CENTRE_Y]] = math.hypot(

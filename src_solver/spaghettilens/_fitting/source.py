@@ -163,18 +163,18 @@ def _quick(lens: Deflector) -> Deflector:
 
 def _band_fit(inversion: Inversion, lens: Deflector) -> BandFit:
     scene = inversion.scene
-    count, mask = scene.galaxy_columns, scene.mask
-    lens_light = scene.light.galaxies
-    lens_light[mask] += scene.foreground[:, :count] @ inversion.foreground[:count]
-    # Outside the mask the picture is only for the eye, so one ray a pixel will do.
-    sharp = inversion.grid.brightness(
-        inversion.source, np.array(_quick(lens).trace(*scene.band.grid()))
+    count, mask = len(scene.galaxy_changes), scene.mask
+    lens_light = scene.galaxies + np.tensordot(
+        inversion.foreground[:count], scene.galaxy_changes, 1
     )
-    lensed = ndimage.convolve(sharp, scene.blurring.kernel, mode="constant")
+    # In the mask's holes the picture is only for the eye, so one ray a pixel will do. Beyond the
+    # mask's edge nothing is known of the source.
+    traced = np.array(_quick(lens).trace(*scene.band.grid()))
+    sharp = inversion.grid.brightness(inversion.source, traced)
+    lensed = ndimage.convolve(sharp, scene.blurring.kernel) * ndimage.binary_fill_holes(mask)
     lensed[mask] = inversion.response.image(inversion.source)
     lensed[mask] += scene.foreground[:, count:] @ inversion.foreground[count:]
-    if len(scene.points):
-        lensed += scene.light.points
+    lensed += scene.point_light
     residuals = np.full(mask.shape, np.nan)
     residuals[mask] = inversion.residual
     return BandFit(
