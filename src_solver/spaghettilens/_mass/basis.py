@@ -1,5 +1,6 @@
 """The parts that a mass model is a weighted sum of: tiles, shear and point masses."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -145,7 +146,7 @@ class Basis:
 def basis_for(diagram: Diagram, settings: Settings) -> Basis:
     """A map about each major galaxy that reaches beyond every image."""
     images = positions(diagram.all_images)
-    concentrations = []
+    concentrations: list[Concentration] = []
     for number, (x, y) in enumerate((diagram.centre, *diagram.maxima)):
         outermost = float(np.hypot(*(images - (x, y)).T).max())
         if settings.prior == "paper":
@@ -154,5 +155,9 @@ def basis_for(diagram: Diagram, settings: Settings) -> Basis:
         else:
             grid = refined_grid(settings.tiles)
             tile = outermost / (_OUTERMOST_IMAGE * grid.radius)
+            if number:
+                # A further galaxy's map spans the main one's, so that no edge runs across that.
+                main = concentrations[0]
+                tile = max(tile, main.tile + math.dist((x, y), diagram.centre) / grid.radius)
         concentrations.append(Concentration(grid, x, y, tile))
     return Basis(tuple(concentrations), tuple((p.x, p.y) for p in diagram.point_masses))

@@ -19,8 +19,8 @@ from spaghettilens._smooth.problem import Units, problem_for
 from spaghettilens._threads import map_threads
 from spaghettilens._types import Array, Progress
 
-# Members of each chain between reports of progress.
-_ROUND = 50
+# Members of each chain between reports of progress, and spare draws for any that have no map.
+_ROUND, _SPARE = 100, 2
 # A chain gives up once this many of its draws have had no map, if they are also most of them.
 _PATIENCE, _LEAST_YIELD = 6, 0.2
 # Square tiles imitate a smooth lens's deflections to about this fraction of its size.
@@ -34,11 +34,13 @@ def draw_default(constraints: Constraints, progress: Progress) -> Draws | None:
     members: list[list[tuple[Array, Array, Array]]] = [[] for _ in range(CHAINS)]
     failures = [0] * CHAINS
 
-    def extend(chain: int) -> bool:
-        made, count = members[chain], min(_ROUND, lengths[chain] - len(members[chain]))
-        thetas = chains.draw(chain, count, chains.steps_per_draw)
-        noises = generators[chain].standard_normal((count, noise_size(recipe)))
-        for theta, noise in zip(thetas, noises, strict=True):
+    def extend(task: tuple[int, Array]) -> bool:
+        chain, thetas = task
+        made = members[chain]
+        for theta in thetas:
+            if len(made) == lengths[chain]:
+                break
+            noise = generators[chain].standard_normal(noise_size(recipe))
             if member := _member(recipe, theta, noise):
                 made.append(member)
                 continue
@@ -47,8 +49,8 @@ def draw_default(constraints: Constraints, progress: Progress) -> Draws | None:
                 return False
         return True
 
-    while short := [chain for chain in range(CHAINS) if len(members[chain]) < lengths[chain]]:
-        if not all(map_threads(extend, short)):
+    while short := max(length - len(made) for length, made in zip(lengths, members, strict=True)):
+        if not all(map_threads(extend, enumerate(chains.draw(min(short, _ROUND) + _SPARE)))):
             return None
         progress(sum(map(len, members)) / settings.models)
     return _stacked([m for made in members for m in made], np.repeat(np.arange(CHAINS), lengths))

@@ -62,7 +62,9 @@ def kappa_contours(model: LensModel) -> KappaContours:
     kappa = sum(
         _interpolated_kappa(part, model.weights[place], x, y) for part, place in basis.parts()
     )
-    inside = np.ma.masked_where(model.kappa(x, y) <= 0, kappa)
+    # The outermost tiles have no neighbours to interpolate with.
+    beyond = np.hypot(x - model.centre[0], y - model.centre[1]) > basis.radius - basis.tile
+    inside = np.ma.masked_where(beyond, kappa)
     return KappaContours(
         *_contours(
             x, y, inside, _KAPPA_LEVELS[_KAPPA_LEVELS >= 1], _KAPPA_LEVELS[_KAPPA_LEVELS < 1]

@@ -23,7 +23,9 @@ def mixing_of(samples: Array, chains: Array) -> Mixing:
     """Judge samples[draw, variable], where chains[draw] numbers the chain of each in turn."""
     numbers, lengths = np.unique(chains, return_counts=True)
     length, total = int(lengths.min()), float(len(samples))
-    samples = samples[:, :: 1 + samples.size // _MOST_VALUES]
+    # Variables that are copies of each other count once.
+    distinct = np.sort(np.unique(samples.sum(axis=0), return_index=True)[1])
+    samples = samples[:, distinct[:: 1 + len(samples) * len(distinct) // _MOST_VALUES]]
     varies = np.ptp(samples, axis=0) > 1e-9 * np.abs(samples).max(axis=0)
     if length < 4 or not varies.any():
         # Too short to show a correlation, so count only what is surely independent.

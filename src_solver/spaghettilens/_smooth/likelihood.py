@@ -164,9 +164,11 @@ def log_density(problem: Problem, theta: Array, work: Work) -> float:
         if not priors[n].low <= theta[n] <= priors[n].high:
             return -math.inf
     _place_lens(problem, theta, work)
-    offsets = len(theta) - 2 * len(work.sources)
-    for n in range(len(work.sources)):
-        work.sources[n, 0], work.sources[n, 1] = theta[offsets + 2 * n], theta[offsets + 2 * n + 1]
+    # Offsets are in units of about their own spread, so that a chain needs no funnel for them.
+    scatter, offsets = math.exp(theta[p.LOG_SCATTER]), len(theta) - 2 * len(work.sources)
+    unit = math.sqrt(scatter**2 * problem.roughness[0, 0] + (problem.position_error / 2) ** 2)
+    for n in range(2 * len(work.sources)):
+        work.sources[n // 2, n % 2] = unit * theta[offsets + n]
     for n in range(len(images)):
         image = images[n]
         _trace(work, theta, n, complex(image.x, image.y), image.strength)
@@ -182,13 +184,12 @@ def log_density(problem: Problem, theta: Array, work: Work) -> float:
     if not factor_rows(work.covariance, work.covariance, 0, data):
         return -math.inf
     solve_lower(work.covariance, residuals, data)
-    weight = 1.0
+    weight = unit ** (2 * len(work.sources))
     for n in range(data):
         weight /= work.covariance[n, n]
     if len(problem.delays):
         # The misfits are in arrival time, and the measurements in days.
         weight *= math.exp(len(problem.delays) * theta[p.LOG_HUBBLE])
-    scatter = math.exp(theta[p.LOG_SCATTER])
     for n in range(len(images)):
         if images[n].first == n:
             weight *= _source_terms(problem, work, n, images[n].count, scatter)

@@ -7,6 +7,7 @@ import numpy as np
 
 from spaghettilens._markup.diagram import Diagram
 from spaghettilens._mass.settings import Settings
+from spaghettilens._sampling.mixing import effective_sizes
 from spaghettilens._smooth import problem as p
 from spaghettilens._smooth.lens import Galaxy, Mass, SmoothLens
 from spaghettilens._smooth.likelihood import log_density, work_for
@@ -16,8 +17,10 @@ from spaghettilens._threads import map_threads
 from spaghettilens._types import Array
 
 # Steps in each round of warm-up, after which the proposal is fitted to all chains again.
-_WARM_UP = (300, 500, 800)
+_WARM_UP = (300, 500, 1000)
 _WARM_UP_THINNING = 4
+# The least and the most steps between draws, and how many draws it takes to choose.
+_THINNING, _LEAST_JUDGED = (80, 640), 25
 _TARGET_ACCEPTANCE = 0.3
 _IMPORTANCE_DRAWS = (600, 800, 1600)
 
@@ -109,30 +112,35 @@ class Chains:
         self._proposal = Proposal(peak.theta, peak.free, peak.covariance)
         self._thetas = [peak.theta] * len(generators)
         self._stride = 0.4
-        self.warm_up(_WARM_UP)
-
-    def warm_up(self, rounds: Sequence[int]) -> None:
-        for steps in rounds:
-            draws = steps // _WARM_UP_THINNING
-            runs = map_threads(
-                lambda chain, draws=draws: self._run(chain, draws, _WARM_UP_THINNING),  # type: ignore[misc]
-                range(len(self._thetas)),
-            )
-            thetas = np.vstack([kept[draws // 4 :] for kept, _ in runs])
-            acceptance = float(np.mean([rate for _, rate in runs]))
+        self._thinning = _THINNING[0]
+        for steps in _WARM_UP:
+            draws, acceptance = self._run_all(steps // _WARM_UP_THINNING, _WARM_UP_THINNING)
+            thetas = np.vstack(draws[:, draws.shape[1] // 4 :])
             effective = len(thetas) * acceptance * self._stride**2
             self._proposal = self._proposal.refitted(thetas, np.ones(len(thetas)), effective)
             gain = np.clip(acceptance / _TARGET_ACCEPTANCE, 0.4, 1.6)
             self._stride = min(self._stride * float(gain), 1.0)
 
-    @property
-    def steps_per_draw(self) -> int:
-        """About how many steps make an independent draw."""
-        return int(np.clip(16 / self._stride**2, 40, 400))
+    def draw(self, count: int) -> Array:
+        """The next draws as [chain, draw, parameter], far enough apart to be nearly independent.
 
-    def draw(self, chain: int, count: int, thinning: int) -> Array:
-        """The next draws of one chain. Different chains may run in different threads."""
-        return self._run(chain, count, thinning)[0]
+        While they are not, the chains run as far again and every other draw is kept.
+        """
+        judged = max(count, _LEAST_JUDGED)
+        draws = self._run_all(judged, self._thinning)[0]
+        while self._thinning < _THINNING[1] and not self._independent(draws):
+            longer = np.concatenate([draws, self._run_all(judged, self._thinning)[0]], axis=1)
+            draws, self._thinning = longer[:, 1::2], 2 * self._thinning
+        return draws[:, :count]
+
+    def _independent(self, draws: Array) -> bool:
+        shares = effective_sizes(draws[:, :, self._proposal.free]) / draws[:, :, 0].size
+        # The first four parameters shape every tile. Among the rest, chance alone dips far.
+        return bool(shares[:4].min() > 0.72 and shares.min() > 0.3)
+
+    def _run_all(self, count: int, thinning: int) -> tuple[Array, float]:
+        runs = map_threads(lambda chain: self._run(chain, count, thinning), range(len(self._thetas)))
+        return np.array([kept for kept, _ in runs]), float(np.mean([rate for _, rate in runs]))
 
     def _run(self, chain: int, count: int, thinning: int) -> tuple[Array, float]:
         proposal, generator = self._proposal, self._generators[chain]

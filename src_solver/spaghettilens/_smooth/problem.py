@@ -163,7 +163,7 @@ def _priors(diagram: Diagram, settings: Settings, units: Units) -> Array:
         typical = math.log(_SATELLITE_SIZE[0] / np.mean(1 / distances)) / 2
         largest = 1.0 if mass.max_radius is None else math.log(mass.max_radius / units.length)
         rows.append((min(typical, largest - 0.2), _SATELLITE_SIZE[1] / 2, -np.inf, largest))
-    rows += [(0, 1, -np.inf, np.inf)] * (2 * len(diagram.sources))
+    rows += [(0, 30, -np.inf, np.inf)] * (2 * len(diagram.sources))
     return np.array(rows, dtype=PRIOR)
 
 

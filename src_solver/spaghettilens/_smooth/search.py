@@ -119,7 +119,7 @@ def walk(
     accepted = 0
     for step in range(len(noise)):
         # Lengths vary, so that the chain also leaves places where the fit is poor.
-        length = min(stride * (0.3 + 1.4 * uniform[step, 0]), 1.0)
+        length = min(stride * (0.15 + 1.3 * uniform[step, 0]), 1.0)
         keep = math.sqrt(1 - length * length)
         length *= math.sqrt((PROPOSAL_FREEDOM + square) / noise[step, size])
         trial_square = 0.0
