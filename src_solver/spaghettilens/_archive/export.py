@@ -1,7 +1,9 @@
 """Handing a model on to other programs."""
 
+import math
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,13 +14,17 @@ from spaghettilens._archive.tables import images_table, profile_table, summary_t
 from spaghettilens._errors import InputError
 from spaghettilens._figures.style import save_figure
 from spaghettilens._formats.atomic import write_text
-from spaghettilens._formats.coolest import coolest_text
+from spaghettilens._formats.coolest import write_coolest
 from spaghettilens._formats.ds9 import region_text
 from spaghettilens._formats.fits_maps import write_maps
 from spaghettilens._formats.glass.write import glass_script
 from spaghettilens._formats.lenstronomy import LenstronomyLens, gridded_lens, smooth_lens
 from spaghettilens._formats.tables import write_table
+from spaghettilens._imaging.blank import blank_square
+from spaghettilens._imaging.observation import Band
+from spaghettilens._markup.diagram import image_radii
 from spaghettilens._mass.ensemble import Ensemble
+from spaghettilens._optics.synthetic import conical_image, default_source_size
 
 if TYPE_CHECKING:
     from spaghettilens._fitting.source import SourceFit
@@ -38,7 +44,8 @@ def export(
     ``.pdf``, ``.png``        The paper's panels
     ``.reg``                  The marks as DS9 regions
     ``.gls``                  A GLASS input file
-    ``.coolest.json``         The nearest power law plus shear, in COOLEST
+    ``.coolest.json``         The nearest power law plus shear, in COOLEST,
+                              with the image that it requires in ``.coolest.fits``
     ========================  =====================================================
 
     Parameters
@@ -120,15 +127,31 @@ def _write_glass(model: Model, path: Path) -> None:
 
 def _write_coolest(model: Model, path: Path) -> None:
     ensemble = model.ensemble
-    text = coolest_text(
+    write_coolest(
+        path,
         nearest_smooth_lens(ensemble),
         ensemble.diagram,
         ensemble.settings,
         position=sky_position(model),
-        pixel_scale=model.observation.sharpest.pixel_scale if model.observation else None,
+        image=_upright_image(model),
         meta={"code_name": "napari-spaghettilens", "model_id": model.id},
     )
-    write_text(path, text)
+
+
+def _upright_image(model: Model) -> Band:
+    """The data around the main galaxy, north up, or without any the synthetic image."""
+    from scipy.ndimage import map_coordinates
+
+    diagram = model.ensemble.diagram
+    width = 4 * float(image_radii(diagram).max())
+    if model.observation is None:
+        grid = blank_square(diagram.centre, width / 200, 200)
+        image = conical_image(model.ensemble.mean, *grid.grid(), default_source_size(diagram))
+        return replace(grid, name="synthetic", data=image)
+    band = model.observation.sharpest
+    grid = blank_square(diagram.centre, band.step, math.ceil(width / band.step))
+    image = map_coordinates(band.data, band.to_pixel(*grid.grid())[::-1], order=1, cval=math.nan)
+    return replace(grid, name=band.name, data=image)
 
 
 class Export(NamedTuple):

@@ -1,6 +1,8 @@
 """`spaghettilens solve`: its flags. The work is in `solving`, which is slow to import."""
 
 import argparse
+import atexit
+import gc
 from pathlib import Path
 
 from spaghettilens._cli.output import UsageError, add_json_flag
@@ -54,6 +56,9 @@ def run(args: argparse.Namespace) -> int:
         Settings(**overrides)
     except InputError as error:
         raise UsageError(f"--{error}") from None
+    # Collecting garbage during the imports and at exit is a tenth of the time for one lens.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     from spaghettilens._cli.solving import Request, solve_file
 
     request = Request(overrides, args.fit_source or args.refine, args.refine, args.out)

@@ -20,7 +20,7 @@ from spaghettilens._formats.atomic import safe_file_name
 from spaghettilens._formats.lens_file import BadLens, LensEntry
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._mass.ensemble import Ensemble
-from spaghettilens._mass.solver import solve
+from spaghettilens._mass.solver import solve, warm_up
 from spaghettilens._types import Progress
 
 if TYPE_CHECKING:
@@ -39,6 +39,10 @@ def solve_file(path: Path, request: Request, *, as_json: bool) -> int:
     with reporting(as_json, _columns(request), _remarks) as report:
         lenses = _read(path, report)
         stems = _file_stems([lens.name for lens in lenses])
+        if any(isinstance(lens, LensEntry) for lens in lenses):
+            # Loading the kernels belongs to the program's start, not to the first lens's time.
+            with report.progress(1, "Starting (the first run compiles, for about a minute)"):
+                warm_up()
         with report.progress(len(lenses), "Solving") as advance:
             for number, (lens, stem) in enumerate(zip(lenses, stems, strict=True)):
                 if isinstance(lens, BadLens):

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from spaghettilens._fitting.source import BandFit
 
 _PIXELS = 300
+# Keeps marks and labels readable on any image.
+_OUTLINE = [withStroke(linewidth=2.5, foreground="black")]
 
 
 def model_figure(
@@ -41,7 +43,7 @@ def model_figure(
     figure = Figure(figsize=(10.5, 7.4))
     figure.subplots_adjust(0.06, 0.07, 0.98, 0.86, wspace=0.24, hspace=0.3)
     *maps, enclosed = figure.subplots(2, 3).ravel()
-    data, synthetic, third, arrival, mass = (_Sky(axes, ensemble.diagram) for axes in maps)
+    data, synthetic, third, arrival, mass = (Sky(axes, ensemble.diagram) for axes in maps)
     _draw_data(data, observation)
     if fit is None:
         _draw_conical(synthetic, ensemble)
@@ -59,7 +61,7 @@ def model_figure(
     return figure
 
 
-class _Sky:
+class Sky:
     """A panel that is drawn on in the frame of the marks, and labelled from the main galaxy."""
 
     def __init__(self, axes: "Axes", diagram: Diagram) -> None:
@@ -101,8 +103,9 @@ class _Sky:
             *(("point mass", (mass.x, mass.y)) for mass in diagram.point_masses),
         ]
         legend: dict[str, None] = {}
+        outlined: dict[str, Any] = {"path_effects": _OUTLINE} if named else {}
         for role, at in marks:
-            self.point(at, *MARKS[role], label=None if role in legend else role)
+            self.point(at, *MARKS[role], label=None if role in legend else role, **outlined)
             legend[role] = None
         if not named:
             return
@@ -118,11 +121,12 @@ class _Sky:
                     ha="center",
                     va="center",
                     size=8,
-                    path_effects=[withStroke(linewidth=2, foreground="white")],
+                    color="white",
+                    path_effects=_OUTLINE,
                 )
 
 
-def _draw_data(sky: _Sky, observation: Observation | None) -> None:
+def _draw_data(sky: Sky, observation: Observation | None) -> None:
     if observation is not None:
         sky.axes.set_facecolor("black")
         sky.image(*colour_composite(observation))
@@ -130,14 +134,14 @@ def _draw_data(sky: _Sky, observation: Observation | None) -> None:
     sky.title("Marks in arrival order")
 
 
-def _draw_conical(sky: _Sky, ensemble: Ensemble) -> None:
+def _draw_conical(sky: Sky, ensemble: Ensemble) -> None:
     x, y, affine = sky.grid()
     image = conical_image(ensemble.mean, x, y, default_source_size(ensemble.diagram))
     sky.image(image, affine, cmap="gray")
     sky.title("Synthetic image")
 
 
-def _draw_critical(sky: _Sky, ensemble: Ensemble) -> None:
+def _draw_critical(sky: Sky, ensemble: Ensemble) -> None:
     curves = critical_curves(ensemble.mean)
     sky.lines(curves.critical, "black", 0.8)
     sky.lines(curves.caustics, SADDLE_CONTOUR, 0.8)
@@ -146,7 +150,7 @@ def _draw_critical(sky: _Sky, ensemble: Ensemble) -> None:
     sky.title("Critical curves, caustics and source")
 
 
-def _draw_fit(model: _Sky, residuals: _Sky, fit: "BandFit") -> None:
+def _draw_fit(model: Sky, residuals: Sky, fit: "BandFit") -> None:
     model.axes.set_facecolor("black")
     model.image(np.sqrt(np.maximum(fit.lensed_light, 0)), fit.band.affine, cmap="gray")
     model.title(f"Synthetic image in {fit.band.name}")
@@ -154,7 +158,7 @@ def _draw_fit(model: _Sky, residuals: _Sky, fit: "BandFit") -> None:
     residuals.title("Residuals, from -5σ (blue) to 5σ (red)")
 
 
-def _draw_arrival(sky: _Sky, ensemble: Ensemble) -> None:
+def _draw_arrival(sky: Sky, ensemble: Ensemble) -> None:
     contours = arrival_contours(ensemble.mean, ensemble.diagram)
     sky.lines(contours.ordinary, GUIDE, 0.5)
     sky.lines(contours.saddle, SADDLE_CONTOUR, 1.3)
@@ -162,7 +166,7 @@ def _draw_arrival(sky: _Sky, ensemble: Ensemble) -> None:
     sky.title("Arrival time and saddle contours")
 
 
-def _draw_mass(sky: _Sky, ensemble: Ensemble) -> None:
+def _draw_mass(sky: Sky, ensemble: Ensemble) -> None:
     x, y, affine = sky.grid()
     kappa = np.maximum(ensemble.mean.kappa(x, y), 0.01)
     sky.image(kappa, affine, cmap="gray_r", norm=LogNorm(0.1, 30))
@@ -170,4 +174,4 @@ def _draw_mass(sky: _Sky, ensemble: Ensemble) -> None:
     sky.lines(contours.above, "black", 0.6)
     sky.lines(contours.below, "black", 0.6, linestyles="dashed")
     sky.marks()
-    sky.title("κ: ten contours a decade, dashed below 1")
+    sky.title("Mass map κ, dashed below 1")

@@ -1,6 +1,7 @@
 """Writing a file so that it appears whole or not at all, under a name that is safe everywhere."""
 
 import errno
+import io
 import os
 import re
 import secrets
@@ -8,7 +9,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from spaghettilens._errors import InputError, SpaghettiError
 
@@ -62,6 +63,15 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 text atomically, replacing any file at `path`."""
     with atomic_write(path) as file:
         file.write(text.encode("utf-8", "backslashreplace"))
+
+
+def write_fits(hdus: Any, path: str | os.PathLike[str]) -> None:
+    """Write astropy's HDU or list of HDUs atomically, replacing any file at `path`."""
+    # Through memory, since astropy would reword the error of a full disk.
+    buffer = io.BytesIO()
+    hdus.writeto(buffer)
+    with atomic_write(path) as file:
+        file.write(buffer.getvalue())
 
 
 def safe_file_name(text: str) -> str:

@@ -2,9 +2,14 @@
 
 import json
 import math
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from spaghettilens._formats.angles import axis_ratio, position_angle
+from spaghettilens._formats.atomic import write_fits, write_text
+from spaghettilens._imaging.observation import Band
 from spaghettilens._markup.diagram import Diagram, Point
 from spaghettilens._mass.settings import Settings
 from spaghettilens._smooth.lens import Galaxy, SmoothLens
@@ -13,16 +18,23 @@ from spaghettilens._smooth.lens import Galaxy, SmoothLens
 _POINT_MASS_SLOPE = 1.999
 
 
-def coolest_text(
+def write_coolest(
+    path: Path,
     lens: SmoothLens,
     diagram: Diagram,
     settings: Settings,
     *,
     position: Point | None,
-    pixel_scale: float | None,
+    image: Band,
     meta: dict[str, Any],
-) -> str:
-    """The origin is the main galaxy, at RA and Dec `position`, since the shear is centred there."""
+) -> None:
+    """The origin is the main galaxy, at RA and Dec `position`, since the shear is centred there.
+
+    The standard requires an image, square and north up about the origin. It goes in a FITS file
+    beside the JSON.
+    """
+    from astropy.io import fits
+
     x, y = lens.centre
     points = [Galaxy(*mass, _POINT_MASS_SLOPE) for mass in lens.point_masses if mass.radius > 0]
     galaxies = [
@@ -39,7 +51,14 @@ def coolest_text(
         dec_list=[image.y - y for image in diagram.images],
         amps=[image.flux or 1.0 for image in diagram.images],
     )
-    no_pixels = {"fits_file": {"path": None}, "field_of_view_x": [0, 0], "field_of_view_y": [0, 0]}
+    image_path, half = path.with_suffix(".fits"), image.step * image.shape[0] / 2
+    pixels = {
+        "fits_file": {"path": image_path.name},
+        "field_of_view_x": [-half, half],
+        "field_of_view_y": [-half, half],
+        "num_pix_x": image.shape[1],
+        "num_pix_y": image.shape[0],
+    }
     document = {
         "standard": "COOLEST",
         "mode": "MAP",
@@ -49,8 +68,8 @@ def coolest_text(
             "Om0": settings.omega_matter,
             "astropy_name": "FlatLambdaCDM",
         },
-        "instrument": {"pixel_size": pixel_scale or 1.0, "psf": {"type": None}},
-        "observation": {"pixels": no_pixels, "noise": {"type": None}},
+        "instrument": {"pixel_size": image.step, "band": image.name, "psf": {"type": None}},
+        "observation": {"pixels": pixels, "noise": {"type": None}},
         "lensing_entities": [
             *galaxies,
             _entity("MassField", "external shear", diagram.z_lens) | {"mass_model": [shear]},
@@ -61,10 +80,10 @@ def coolest_text(
             **meta,
             "source_position": [lens.source[0] - x, lens.source[1] - y],
             "origin_known": position is not None,
-            "pixel_size_known": pixel_scale is not None,
         },
     }
-    return json.dumps(document, indent=2) + "\n"
+    write_fits(fits.PrimaryHDU(np.asarray(image.data, np.float32)), image_path)
+    write_text(path, json.dumps(document, indent=2) + "\n")
 
 
 def _origin(position: Point) -> dict[str, str]:

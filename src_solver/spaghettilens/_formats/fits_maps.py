@@ -1,6 +1,5 @@
 """A model's maps as FITS images, north up and east left."""
 
-import io
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spaghettilens._formats.atomic import atomic_write
+from spaghettilens._formats.atomic import write_fits
 from spaghettilens._formats.tables import ascii_text
 from spaghettilens._imaging.blank import blank_square
 from spaghettilens._imaging.observation import Band
@@ -41,10 +40,7 @@ def write_maps(
         header["BUNIT"] = unit
         hdu = fits.ImageHDU if hdus else fits.PrimaryHDU
         hdus.append(hdu(values.astype(np.float32), header))
-    buffer = io.BytesIO()
-    hdus.writeto(buffer)
-    with atomic_write(path) as file:
-        file.write(buffer.getvalue())
+    write_fits(hdus, path)
 
 
 def _grid(ensemble: Ensemble) -> Band:

@@ -60,7 +60,9 @@ class SurfaceViews:
                 )
             plain.set_color(np.repeat(shades, counts, axis=0))
             for kind, line in dots.items():
-                points = [project(i.x, i.y, i.arrival_time) for i in surface.images if i.kind == kind]
+                points = [
+                    project(i.x, i.y, i.arrival_time) for i in surface.images if i.kind == kind
+                ]
                 line.set_data(*np.reshape(points, (-1, 2)).T)
 
 
