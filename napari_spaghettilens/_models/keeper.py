@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from psygnal import Signal
 
 from napari_spaghettilens._core.field import carrier
 from napari_spaghettilens._models.autosave import DraftFile, discard, left_behind
-from napari_spaghettilens._pixels.current import current_fit
 from napari_spaghettilens._session import Session
 from spaghettilens._archive.drafts import Draft, read_draft
 from spaghettilens._archive.files import save_model
@@ -21,6 +20,9 @@ from spaghettilens._imaging.sky import SkyFrame
 from spaghettilens._markup.sketch import Sketch, with_positions
 from spaghettilens._mass.ensemble import Ensemble
 from spaghettilens._mass.settings import Settings
+
+if TYPE_CHECKING:
+    from spaghettilens._fitting.source import SourceFit
 
 # Marks whose galaxy is farther from the parent's than this many times their reach are another lens.
 _SAME_LENS = 1.0
@@ -48,8 +50,7 @@ class Keeper:
         self.lenses: list[LensEntry | BadLens] = []
         self._parent: _Parent | None = None
         self._saved: tuple[Sketch, Settings] | None = None
-        # The figure of merit that the opened model was saved with.
-        self._merit: dict[Ensemble, Merit | None] = {}
+        self._fits: dict[Ensemble | None, SourceFit | Merit | None] = {}
         self._draft = DraftFile(session)
         session.events.observation.connect(self._field_changed)
         session.events.edited.connect(self._edited)
@@ -70,6 +71,15 @@ class Keeper:
         reach = max(math.dist(mark.point, old) for mark in before.marks)
         return parent.id if math.dist(old, new) <= _SAME_LENS * reach else None
 
+    @property
+    def fit(self) -> "SourceFit | Merit | None":
+        """The fit of the window's present ensemble, or the figures that it was saved with."""
+        return self._fits.get(self.session.ensemble)
+
+    def note_fit(self, ensemble: Ensemble, fit: "SourceFit | Merit | None") -> None:
+        """Have this fit saved and exported with the ensemble, for as long as that is shown."""
+        self._fits = {ensemble: fit}
+
     def model(self) -> Model:
         """What the window shows, as a new model."""
         session = self.session
@@ -82,7 +92,7 @@ class Keeper:
             comment=self.comment,
             author=self.author,
             parent=self.parent,
-            fit=current_fit(session) or self._merit.get(session.ensemble),
+            fit=self.fit,
         )
 
     def save(self, path: Path) -> None:
@@ -112,7 +122,7 @@ class Keeper:
         session.load(model.observation, ensemble=model.ensemble)
         self.frame, self.folder = model.frame, folder
         self._parent = _Parent(model.id, session.sketch, session.observation)
-        self._merit = {model.ensemble: model.fit}
+        self.note_fit(model.ensemble, model.fit)
         by = f" by {model.author}" if model.author else ""
         session.say(f"Model {model.id[:SHORT_ID]}{by}, {model.date:%Y-%m-%d}. {model.comment}")
         self.changed.emit()

@@ -10,11 +10,10 @@ from qtpy.QtWidgets import QFileDialog
 from napari_spaghettilens._models.keeper import watch
 from napari_spaghettilens._models.opening import open_file, show_lens
 from napari_spaghettilens._panel.widgets import button, column, plain_label, row
-from napari_spaghettilens._pixels.current import current_fit
 from napari_spaghettilens._session import Session
 from spaghettilens._archive.drafts import draft_title
 from spaghettilens._archive.export import EXPORTS, export
-from spaghettilens._archive.model import SHORT_ID
+from spaghettilens._archive.model import SHORT_ID, Merit
 from spaghettilens._errors import InputError, SpaghettiError
 from spaghettilens._failures import collected_warnings
 from spaghettilens._formats.atomic import safe_file_name
@@ -133,7 +132,7 @@ class ModelsSection(Container):  # type: ignore[type-arg]
             self._browser.rescan()
 
     def _export(self) -> None:
-        model, fit = self._keeper.model(), current_fit(self._session)
+        model, fit = self._keeper.model(), self._keeper.fit
         endings = {f"{entry.title} (*{entry.ending})": entry.ending for entry in EXPORTS}
         start = (self._keeper.folder or Path()) / safe_file_name(model.name)
         name, kind = QFileDialog.getSaveFileName(
@@ -150,7 +149,7 @@ class ModelsSection(Container):  # type: ignore[type-arg]
 
         def write(_: object) -> str:
             with collected_warnings() as notes:
-                export(model, path, fit=fit)
+                export(model, path, fit=None if isinstance(fit, Merit) else fit)
             return " ".join([f"Wrote {path.name}.", *notes])
 
         self._session.jobs.run(f"export {path}", write, self._session.say, label="Exporting")

@@ -154,7 +154,8 @@ def test_faults_are_explained(tmp_path, old, new, cause):
 
 
 def test_each_object_is_a_lens_and_a_bad_one_spoils_no_other(read):
-    more = "globject('bad')\nglobject('two')\nzlens(0.5)\nsource(2, (1, 0), 'min', (-.5, 0), 'sad', None)"
+    more = "globject('bad')\nglobject('two')\nzlens(0.5)\n"
+    more += "source(2, (1, 0), 'min', (-.5, 0), 'sad', None)"
     first, bad, last = read(SCRIPT + more)
     assert (first.settings.tiles, last.settings.tiles, last.settings.models) == (10, 8, 500)
     assert "no source" in bad.message

@@ -10,7 +10,7 @@ from spaghettilens._smooth.lens import Galaxy, Mass, SmoothLens
 from spaghettilens._types import Array
 
 # The marks are what the data fix, so each counts as much as this many times the whole annulus.
-_MARK_WEIGHT = 30.0
+_MARK_WEIGHT = 10.0
 _SLOPES = (0.2, 1.8)
 _MAX_ELLIPTICITY = 0.5
 
@@ -42,7 +42,8 @@ def nearest_smooth_lens(ensemble: Ensemble) -> SmoothLens:
     def misses(values: Array) -> Array:
         trial = lens(values)
         traced = np.subtract(trial.trace(x, y), np.reshape(trial.source, (2, 1)))
-        return ((traced - wanted) * weights / size).ravel()
+        # A shallow profile shrinks every miss in the source plane, and must not gain by that.
+        return ((traced - wanted) * weights / (size * trial.galaxies[0].slope)).ravel()
 
     masses = np.sqrt(np.maximum(mean.weights[ensemble.basis.mass_slice], 0)) / size
     others = np.maximum([*[0.3] * companions, *masses], 1e-3)

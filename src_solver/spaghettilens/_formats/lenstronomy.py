@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spaghettilens._markup.diagram import Diagram, Point, image_radii
+from spaghettilens._markup.diagram import Diagram, Point, image_radii, positions
 from spaghettilens._mass.model import LensModel
 from spaghettilens._smooth.lens import SmoothLens
 from spaghettilens._types import Array
 
-# lenstronomy interpolates linearly. This many nodes keep images within a few milliarcsec.
-_NODES = 801
+# lenstronomy interpolates linearly, so each tile needs many nodes.
+_NODES = 601
 # The grid's half-width, as a multiple of the outermost image's radius.
 _REACH = 2.0
 
@@ -45,7 +45,7 @@ def gridded_lens(model: LensModel, diagram: Diagram) -> LenstronomyLens:
     x, y = np.meshgrid(across, up)
     field = extended.field
     grid = {"grid_interp_x": across, "grid_interp_y": up, "f_": field.potential(x, y)}
-    grid |= dict(zip(("f_x", "f_y"), field.deflection(x, y), strict=True))
+    grid |= dict(zip(("f_x", "f_y"), _deflections(extended, diagram, across, up), strict=True))
     grid |= dict(zip(("f_xx", "f_yy", "f_xy"), field.hessian(x, y), strict=True))
     masses = [
         _point_mass(*at, float(radius))
@@ -74,6 +74,26 @@ def smooth_lens(lens: SmoothLens) -> LenstronomyLens:
     masses = [_point_mass(*mass) for mass in lens.point_masses]
     names = [*["EPL"] * len(galaxies), "SHEAR", *["POINT_MASS"] * len(masses)]
     return LenstronomyLens(names, [*galaxies, shear, *masses], lens.source)
+
+
+def _deflections(model: LensModel, diagram: Diagram, across: Array, up: Array) -> list[Array]:
+    """Gridded so that linear interpolation is exact at the marks, which magnify any error."""
+    from scipy.interpolate import interpn
+
+    marks, (x, y) = positions(diagram.all_images), np.meshgrid(across, up)
+    width = model.basis.tile / 4
+
+    def at_marks(values: Array) -> Array:
+        return interpn((up, across), values, marks[:, ::-1])
+
+    bumps = [np.exp(-((x - u) ** 2 + (y - v) ** 2) / (2 * width**2)) for u, v in marks]
+    overlaps = np.column_stack([at_marks(bump) for bump in bumps])
+    return [
+        rough + np.tensordot(np.linalg.solve(overlaps, exact - at_marks(rough)), bumps, 1)
+        for rough, exact in zip(
+            model.field.deflection(x, y), model.deflection(*marks.T), strict=True
+        )
+    ]
 
 
 def _axis(middle: float, reach: float) -> Array:
