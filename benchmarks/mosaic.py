@@ -48,21 +48,30 @@ def write_mosaic(path: Path, side: int) -> tuple[float, float]:
     return lens.ra.deg, lens.dec.deg
 
 
+def peak_memory() -> int:
+    """Bytes. Where the system keeps no peak, the present size."""
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    memory = psutil.Process().memory_info()
+    return getattr(memory, "peak_wset", memory.rss)
+
+
 def timed(what: str, work: Callable[[], Any]) -> Any:
     wall, cpu = time.perf_counter(), time.process_time()
     value = work()
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    held = psutil.Process().memory_info().rss / 1e6
-    print(f"{what:<44}{wall:7.3f} s {cpu:7.3f} CPU s {held:6.0f} MB", flush=True)
+    print(f"{what:<44}{wall:7.3f} s {cpu:7.3f} CPU s {peak_memory() / 1e6:6.0f} MB", flush=True)
     return value
 
 
 def measure(path: Path, ra: float, dec: float) -> None:
     from napari.components import ViewerModel
+    from npe2 import PluginManager
 
     from spaghettilens._imaging.peaks import snap_to_peak
     from spaghettilens._imaging.sky import SkyFrame
 
+    PluginManager.instance().discover()
     viewer = timed("napari's viewer model, empty", ViewerModel)
     (layer,) = timed("Open the mosaic", lambda: viewer.open(path, plugin="napari-spaghettilens"))
     for level, pixels in enumerate(layer.data[:-1]):
@@ -85,9 +94,7 @@ def main() -> None:
         path = args.keep or Path(scratch, "mosaic.fits")
         path.unlink(missing_ok=True)
         position = write_mosaic(path, args.side)
-        print(
-            f"{args.side:,} x {args.side:,} pixels, with a lens at {position[0]:.6f} {position[1]:+.6f}"
-        )
+        print(f"{args.side:,} pixels a side; a lens at {position[0]:.6f} {position[1]:+.6f}")
         process = multiprocessing.get_context("spawn").Process(
             target=measure, args=(path, *position)
         )

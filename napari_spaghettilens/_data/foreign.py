@@ -10,7 +10,7 @@ from napari.layers import Image
 
 from napari_spaghettilens._coordinates import UNITS, to_world_affine
 from napari_spaghettilens._data.layer_data import SHOWN, Shown
-from spaghettilens._formats.image_names import is_fits
+from spaghettilens._formats.image_names import is_fits, is_picture
 from spaghettilens._formats.sidecars import listing_of
 from spaghettilens._imaging.observation import Observation, observation_from_array
 from spaghettilens._types import Array
@@ -23,10 +23,16 @@ _made: weakref.WeakKeyDictionary[Image, tuple[Any, Observation]] = weakref.WeakK
 
 def fits_source(layer: Image) -> Path | None:
     """The FITS file or folder that napari's own reader made this layer from, losing its WCS."""
-    if not layer.source.path or layer.source.reader_plugin not in ("napari", "builtins"):
-        return None
-    path = Path(layer.source.path)
-    return path if (listing_of(path).images if path.is_dir() else is_fits(path)) else None
+    path = _opened_by_napari(layer)
+    return path if path and (listing_of(path).images if path.is_dir() else is_fits(path)) else None
+
+
+def is_fresh_picture(layer: Image) -> bool:
+    """Whether napari's own reader made this layer from a picture, which nobody has placed since."""
+    path = _opened_by_napari(layer)
+    if not (path and is_picture(path) and can_be_modelled(layer)):
+        return False
+    return np.allclose(_world_affine(layer), np.eye(3))
 
 
 def can_be_modelled(layer: Image) -> bool:
@@ -45,6 +51,11 @@ def observation_of(layer: Image) -> Observation:
 
 def is_source_of(layer: Image, observation: Observation | None) -> bool:
     return layer in _made and _made[layer][1] is observation
+
+
+def _opened_by_napari(layer: Image) -> Path | None:
+    source = layer.source
+    return Path(source.path) if source.path and source.reader_plugin == "napari" else None
 
 
 def _is_in_arcsec(layer: Image) -> bool:

@@ -56,7 +56,7 @@ def observation_layer_data(observation: Observation) -> list[LayerData]:
 
 
 def shows_first(observation: Observation, band: str) -> bool:
-    """The composite hides the bands, but of a mosaic it is only a patch, with the best around it."""
+    """The composite hides the bands. A mosaic's is only a patch, so the best shows around it."""
     best = observation.sharpest
     return band == best.name and (len(observation.bands) == 1 or max(best.shape) > LARGEST_GRID)
 

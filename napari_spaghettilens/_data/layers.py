@@ -38,8 +38,8 @@ def observation_in(viewer: ViewerModel) -> Observation | None:
     """The observation to model: the same object for as long as nothing changes.
 
     Newly opened files are put in order on the way. FITS files from napari's own reader get their
-    WCS back, pictures are set upright, and further bands of a field join it. A layer that came
-    from no file is left as it is, and is used only where there is nothing else.
+    WCS back, pictures are set upright, and further bands of a field join it. Any other layer
+    is left as it is, and is used only where there is nothing else.
     """
     strangers = [layer for layer in image_layers(viewer) if shown_by(layer) is None]
     for layer in strangers:
@@ -168,7 +168,7 @@ def _take_in(viewer: ViewerModel, layer: Image) -> None:
             added = _insert(viewer, viewer.layers.index(layer), layer_data)
             viewer.fit_to_view(layers=added)
         viewer.layers.remove(layer)
-    elif layer.source.path and foreign.can_be_modelled(layer):
+    elif foreign.is_fresh_picture(layer):
         foreign.adopt(layer)
         viewer.fit_to_view(layers=[layer])
 
