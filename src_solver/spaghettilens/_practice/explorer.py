@@ -17,7 +17,7 @@ from spaghettilens._types import Array
 REACH = 2.5
 SOURCE_REACH = 1.5
 # A little shallower than isothermal, so that the surface is smooth at its maximum.
-_SLOPE = 0.85
+_SLOPE = 0.95
 _NODES = 181
 _LEVELS = 22
 _ALIGNED = 0.01
@@ -36,8 +36,8 @@ PRESETS = {
     "No lens": Setup((0.3, 0.15), 0.0, 0.0),
     "Double": Setup((0.3, 0.15), 1.2, 0.0),
     "Cross": Setup((0.02, 0.02)),
-    "Fold": Setup((0.11, 0.11)),
-    "Cusp": Setup((0.36, 0.005)),
+    "Fold": Setup((0.105, 0.105)),
+    "Cusp": Setup((0.33, 0.005)),
 }
 
 

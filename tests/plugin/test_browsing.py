@@ -1,0 +1,81 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+
+from napari_spaghettilens._models.browser import Browser
+from napari_spaghettilens._models.keeper import watch
+from spaghettilens._archive.files import save_model
+from tests.archive.examples import QUICK, example_model
+
+
+@pytest.fixture
+def browser(session, settle, tmp_path, qtbot):
+    first = example_model(comment="<b>first</b>")
+    second = example_model(settings=replace(QUICK, prior="paper"), parent=first.id, comment="heavy")
+    watch(session).folder = tmp_path / "models"
+    for model in (first, second):
+        save_model(model, tmp_path / "models")
+    qtbot.addWidget(browser := Browser(watch(session)))
+    browser.rescan()
+    settle(session)
+    browser.models = first, second
+    return browser
+
+
+@pytest.fixture
+def comparison(browser, session, settle, qtbot):
+    browser.tree.selectAll()
+    browser.compare_button.native.click()
+    settle(session)
+    qtbot.addWidget(browser.comparison)
+    browser.comparison.show()
+    return browser.comparison
+
+
+def shown(session):
+    return [layer for layer in session.viewer.layers if layer.visible and "κ" in layer.name]
+
+
+def test_a_revision_stands_under_its_parent_and_can_be_filtered_for(browser):
+    root = browser.tree.topLevelItem(0).child(0)
+    assert (root.text(6), root.child(0).text(6)) == ("<b>first</b>", "heavy")
+    assert "&lt;b&gt;" in root.toolTip(6)
+    browser.search.setText("HEAVY pg1115")
+    assert browser.tree.topLevelItem(0).child(0).text(6) == "heavy"
+
+
+def test_a_model_opens_by_its_id(browser, session, settle, qtbot):
+    browser.search.setText(browser.models[1].id[:6])
+    qtbot.keyClick(browser.search, Qt.Key.Key_Return)
+    settle(session)
+    assert session.settings.prior == "paper"
+
+
+def test_blinking_side_by_side_and_difference_leave_nothing_behind(comparison, session, settle):
+    assert "prior changed from default to paper" in comparison.changes.toPlainText()
+    comparison.blink.native.click()
+    settle(session)
+    comparison.timer.stop()
+    (before,) = shown(session)
+    comparison.timer.timeout.emit()
+    (after,) = shown(session)
+    assert not np.array_equal(before.data, after.data)
+    np.testing.assert_allclose(before.extent.world, after.extent.world)
+
+    comparison.side_by_side.native.click()
+    left, right = shown(session)
+    assert left.extent.world[1, 1] < right.extent.world[0, 1]
+    comparison.difference.native.click()
+    (difference,) = shown(session)
+    assert np.abs(difference.data).max() > 1
+    comparison.close()
+    assert not session.layers.keys("compare/")
+
+
+def test_combining_saves_and_opens_the_pooled_ensemble(comparison, session, settle, tmp_path):
+    comparison.combine.native.click()
+    settle(session)
+    assert len(session.ensemble) == 2 * QUICK.models
+    assert len(list((tmp_path / "models").iterdir())) == 3
