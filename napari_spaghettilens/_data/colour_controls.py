@@ -61,8 +61,8 @@ class ColourControls:
         )
         for control in self._stretch:
             control.changed.connect(self._draw_colour)
-        for control in (self.red, self.blue, self.difference):
-            control.changed.connect(self._draw_difference)
+        for choice in (self.red, self.blue, self.difference):
+            choice.changed.connect(self._draw_difference)
 
     def follow(self) -> None:
         """Take up the session's observation. The choices stay while its bands are the same."""
@@ -102,7 +102,7 @@ class ColourControls:
         if self._following or session.observation is None:
             return
         if self.difference.value:
-            galaxy = session.diagram and session.diagram.centre
+            galaxy = diagram.centre if (diagram := session.diagram) else None
             self._draw(DIFFERENCE, lambda shown: difference_layer_data(shown, bands, galaxy))
             return
         session.jobs.cancel(DIFFERENCE)

@@ -74,7 +74,7 @@ class DataSection(Container[Any]):
 
         field.native.setPlaceholderText(hint)
         field.native.returnPressed.connect(apply)
-        return row(field, button(verb, field.tooltip, apply))
+        return row(field, button(verb, field.tooltip or verb, apply))
 
     def _choices(self, _: object) -> list[tuple[str, Image]]:
         """One layer for each observation, and every other layer that could be modelled."""

@@ -98,10 +98,12 @@ def test_cubes_with_no_band_names(tmp_path):
     np.testing.assert_allclose(mean.data, 20)
 
 
-def test_repeated_extensions_pair_up_in_order(tmp_path):
+@pytest.mark.parametrize("grouped", [False, True])
+def test_repeated_extensions_pair_up_in_order(tmp_path, grouped):
     extensions = []
     for name, noise in (("g", 1), ("r", 2), ("i", 3)):
         extensions += [("SCI", star_image(), WCS | {"FILTER": name}), ("RMS", flat(noise), {})]
+    extensions = extensions[::2] + extensions[1::2] if grouped else extensions
     observation = read_observation(write_extensions(tmp_path / "a.fits", extensions))
     assert summary(observation) == {"g": 1, "r": 2, "i": 3}
 
@@ -154,6 +156,21 @@ def test_noise_in_files_of_its_own(tmp_path, image, noise, power):
     assert list(summary(alone).values()) == [0.6]
     with pytest.raises(InputError, match="is read with it"):
         read_observation(tmp_path / f"{noise.format('r')}.fits")
+
+
+def test_a_cube_takes_a_psf_for_each_band_or_one_for_all(tmp_path):
+    cube = write_image(tmp_path / "a1.fits", np.array([star_image()] * 3), FILTERS="g, r, i")
+    write_image(tmp_path / "a1_psf_r.fits", gaussian_psf(size=11), fits.Header())
+    assert [band.psf is not None for band in read_observation(cube).bands] == [False, True, False]
+    write_image(tmp_path / "psf.fits", gaussian_psf(), fits.Header())
+    assert [len(band.psf) for band in read_observation(cube).bands] == [15, 11, 15]
+
+
+def test_an_everyday_word_does_not_hide_an_image(tmp_path):
+    for name in ("clean", "other", "flat", "noise", "lens_with_psf"):
+        write_image(tmp_path / f"{name}.fits")
+    assert len(group_fields([tmp_path])) == 5
+    assert summary(read_observation(tmp_path / "flat.fits")) == {"flat": None}
 
 
 def test_a_noise_map_kept_elsewhere_can_be_named(tmp_path):

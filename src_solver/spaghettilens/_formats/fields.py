@@ -153,7 +153,7 @@ def _by_place(groups: list[_Footprint]) -> list[_Footprint]:
 
 
 def _footprint(path: Path) -> _Footprint:
-    from spaghettilens._formats.fits_bands import band_name, science_planes
+    from spaghettilens._formats.fits_pairing import band_name, science_planes
     from spaghettilens._formats.fits_planes import read_planes
     from spaghettilens._formats.fits_wcs import celestial_wcs
 

@@ -11,6 +11,7 @@ from spaghettilens._formats import fits_header
 from spaghettilens._formats.filter_names import wavelength_in
 from spaghettilens._formats.fits_header import positive, word
 from spaghettilens._formats.fits_noise import standard_errors, typical_value
+from spaghettilens._formats.fits_pairing import band_name, companions, science_planes
 from spaghettilens._formats.fits_planes import Plane, read_planes
 from spaghettilens._formats.fits_wcs import celestial_wcs
 from spaghettilens._formats.image_names import NOISE_ROLES, Role, bare_name, parse_name
@@ -35,21 +36,7 @@ def read_bands(path: Path, sidecars: Sequence[Path] = ()) -> list[Band]:
             others += _sidecar_planes(sidecar)
         except InputError as error:
             notes.append(f"Left out: {error}")
-    return [
-        _band(plane, [other for other in others if _belongs(other, plane, science)], notes)
-        for plane in science
-    ]
-
-
-def science_planes(planes: list[Plane]) -> list[Plane]:
-    """The images of the sky or, in a file that has none, whatever comes first."""
-    science = [plane for plane in planes if plane.role is Role.SCIENCE]
-    return science or [plane for plane in planes if plane.role is planes[0].role]
-
-
-def band_name(plane: Plane) -> str | None:
-    """The filter, from the header or else from the file's name."""
-    return plane.band or parse_name(bare_name(plane.path)).band
+    return [_band(plane, its_own, notes) for plane, its_own in companions(science, others).items()]
 
 
 def _sidecar_planes(path: Path) -> list[Plane]:
@@ -58,28 +45,6 @@ def _sidecar_planes(path: Path) -> list[Plane]:
         return []
     planes = read_planes(path)
     return [replace(plane, role=role) if plane.role is Role.SCIENCE else plane for plane in planes]
-
-
-def _belongs(other: Plane, plane: Plane, science: list[Plane]) -> bool:
-    """Whether no band of the file has a better claim to `other` than `plane` has."""
-    if len(science) == 1:
-        return True
-    best = max(_claim(rival, other) for rival in science)
-    named_for_another = other.name.band and not best[0] and not best[1]
-    return not named_for_another and _claim(plane, other) == best
-
-
-def _claim(plane: Plane, other: Plane) -> tuple[bool, bool, bool, bool, int]:
-    band, other_band = (plane.band or "").lower(), (band_name(other) or "").lower()
-    same_file = plane.path == other.path
-    return (
-        bool(plane.name.words) and plane.name.words == other.name.words,
-        bool(band) and band == other_band,
-        plane.cards.get("EXTVER", 1) == other.cards.get("EXTVER", 1),
-        plane.layer == other.layer,
-        # With nothing else to go by, a map follows its band, or has its place in another file.
-        (plane.hdu if plane.hdu < other.hdu else -1) if same_file else plane.hdu == other.hdu,
-    )
 
 
 def _band(plane: Plane, others: list[Plane], file_notes: list[str]) -> Band:

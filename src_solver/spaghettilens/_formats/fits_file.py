@@ -5,6 +5,7 @@ import gzip
 import io
 import shutil
 import tempfile
+import threading
 import warnings
 import weakref
 import zlib
@@ -24,6 +25,14 @@ from spaghettilens._types import Array
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open}
 _LARGEST_IN_MEMORY = 64 << 20
+_FILTERS = threading.RLock()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without astropy's warnings about headers. Filters are global, so one thread at a time."""
+    with _FILTERS, warnings.catch_warnings(action="ignore"):
+        yield
 
 
 class FitsFile:
@@ -50,7 +59,7 @@ class FitsFile:
             stream = self._stream()
         except OSError as error:
             raise unreadable(self.path, error) from None
-        with stream, warnings.catch_warnings(action="ignore"):
+        with stream, quietly():
             try:
                 if check:
                     self._check_whole()

@@ -11,8 +11,10 @@ from spaghettilens._formats.filter_names import wavelength_in
 
 Cards: TypeAlias = Mapping[str, Any]
 
-_FILTER_KEYS = ("FILTER", "FILTER1", "FILTER2", "FILTNAM1", "FILTNAM2", "FILTNAME", "FILTNAM")
-_FILTER_KEYS += ("BAND", "BANDPASS", "FPA.FILTER", "FILTERID", "ESO INS FILT1 NAME")
+_FILTER_KEYS = (
+    *("FILTER", "FILTER1", "FILTER2", "FILTNAM1", "FILTNAM2", "FILTNAME", "FILTNAM", "FILTERID"),
+    *("BAND", "BAND0", "BANDPASS", "FPA.FILTER", "ESO INS FILT1 NAME"),
+)
 _NO_FILTER = re.compile(r"(?i)clear\w*|none|n/a|open|unknown|multiple|")
 _SPACE_FILTER = re.compile(r"\bF\d{3,4}(W2?|M|N|LP|X)\b")
 _SCALE_KEYS = ("PIXSCALE", "PIXSCAL1", "PIXSCL", "PIXELSCL", "PIX_SCALE", "PIXEL_SCALE", "SECPIX")

@@ -27,7 +27,8 @@ def standard_errors(
     science: Plane, noise: Plane, mask: Plane | None, gain: float | None
 ) -> tuple[Pixels, list[str]]:
     """The errors, infinite at unusable pixels, and notes on what was assumed."""
-    power, factor, notes = _POWERS[noise.role], 1.0, []
+    power, factor = _POWERS[noise.role], 1.0
+    notes: list[str] = []
     # astropy's CCDData files say in UTYPE what their uncertainty is.
     stated = word(noise.cards, "UTYPE")
     power = {"VarianceUncertainty": 0.5, "InverseVariance": -0.5}.get(stated, power)

@@ -1,7 +1,6 @@
 """The celestial WCS of a header, as its writer meant it."""
 
 import re
-import warnings
 from itertools import product
 from typing import Any
 
@@ -10,6 +9,7 @@ from astropy.io import fits
 from astropy.wcs import WCS
 
 from spaghettilens._errors import InputError
+from spaghettilens._formats.fits_file import quietly
 from spaghettilens._formats.fits_header import Cards, number, word
 from spaghettilens._imaging.astrometry import central_frame, local_affine
 
@@ -32,12 +32,14 @@ def celestial_wcs(cards: Cards, shape: tuple[int, int]) -> WCS | None:
     if axes is None:
         return None
     # Only the cards that matter reach wcslib, so no other can trip it or make it talk.
-    clean = _axis_cards(cards, axes) | _matrix_cards(cards, axes) | _system_cards(cards)
-    if clean["CTYPE1"].endswith("-SIP"):
+    clean: dict[str, Any] = (
+        _axis_cards(cards, axes) | _matrix_cards(cards, axes) | _system_cards(cards)
+    )
+    if word(clean, "CTYPE1").endswith("-SIP"):
         clean |= {key: number(cards, key) or 0 for key in cards if _SIP.fullmatch(key)}
         clean |= {key: int(value) for key, value in clean.items() if key.endswith("_ORDER")}
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             wcs = WCS(fits.Header(clean))
             affine = local_affine(wcs, shape, central_frame(wcs, shape))
     except (ValueError, MemoryError) as error:

@@ -8,7 +8,7 @@ from spaghettilens._errors import InputError
 from spaghettilens._formats.fields import field_name, group_fields, image_files
 from spaghettilens._formats.image_names import Role, is_picture
 from spaghettilens._formats.sidecars import describe_sidecar, owners_of, role_of, sidecars_of
-from spaghettilens._imaging.observation import Band, Observation
+from spaghettilens._imaging.observation import Observation
 from spaghettilens._imaging.registration import register
 
 # More files than any one field has bands and epochs.
@@ -49,18 +49,19 @@ def read_observation(
         files += found
         notes += left_out
     images, loose = _images_and_loose_sidecars(list(dict.fromkeys(files)))
-    bands: list[Band] = []
+    parts: list[Observation] = []
     failures = []
     for path in images:
         try:
-            bands += _read_file(path, loose)
+            parts.append(_read_file(path, loose))
         except InputError as error:
             # One bad file in a folder need not hide the others, but a file asked for by name must.
             if path in given:
                 raise
             failures.append(str(error))
-    if not bands:
+    if not parts:
         raise InputError(failures[0])
+    bands = [band for part in parts for band in part.bands]
     unplaced = list(dict.fromkeys(band.path for band in bands if band.path and band.wcs is None))
     # Files with a WCS say for themselves whether they overlap. Others must be alike in name.
     if not set(unplaced) <= set(given) and len(group_fields(unplaced)) > 1:
@@ -68,20 +69,20 @@ def read_observation(
     name = given[0].resolve().name if given[0].is_dir() else field_name(images)
     observation = replace(
         register(bands, name),
-        picture=all(map(is_picture, images)),
+        picture=all(part.picture for part in parts),
         notes=(*notes, *(f"Left out: {failure}" for failure in failures)),
     )
     return observation if pixel_scale is None else observation.with_pixel_scale(pixel_scale)
 
 
-def _read_file(path: Path, loose: list[Path]) -> list[Band]:
+def _read_file(path: Path, loose: list[Path]) -> Observation:
     if is_picture(path):
         from spaghettilens._formats.pictures import read_picture
 
-        return list(read_picture(path).bands)
+        return read_picture(path)
     from spaghettilens._formats.fits_bands import read_bands
 
-    return read_bands(path, [*loose, *sidecars_of(path)])
+    return Observation(tuple(read_bands(path, [*loose, *sidecars_of(path)])))
 
 
 def _images_and_loose_sidecars(files: list[Path]) -> tuple[list[Path], list[Path]]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator
 from difflib import get_close_matches
@@ -90,7 +91,8 @@ class Entries:
         value = self[key] if key in self or default is None else default
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise self.wrong(key, "text")
-        return str(value).strip()
+        # Labels must match each other, whichever editor typed their accents and spaces.
+        return " ".join(unicodedata.normalize("NFC", str(value)).replace("\0", "").split())
 
     def each(self, key: str) -> Iterator[tuple[int, Any]]:
         """The items of an optional list, counted from 1."""

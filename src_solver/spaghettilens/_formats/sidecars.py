@@ -8,7 +8,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from spaghettilens._formats.image_names import (
+    FITS_ENDINGS,
     NOISE_ROLES,
+    PICTURE_ENDINGS,
     ImageName,
     Role,
     bare_name,
@@ -20,6 +22,7 @@ from spaghettilens._formats.text import unreadable
 
 # Seconds. Some file systems keep time so coarsely that a newer change could go unseen.
 _SETTLED = 3.0
+_ENDINGS = (*FITS_ENDINGS, *PICTURE_ENDINGS)
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,14 @@ def _beside(path: Path) -> Listing:
 def _scan(folder: Path, changed: float) -> Listing:
     with os.scandir(folder) as entries:
         # macOS leaves "._" twins of every file on other systems' disks.
-        files = sorted(Path(e.name) for e in entries if not e.name.startswith(".") and e.is_file())
+        files = (e.name for e in entries if e.name.lower().endswith(_ENDINGS) and e.is_file())
+        return _sort_out(tuple(sorted(name for name in files if not name.startswith("."))))
+
+
+@lru_cache(maxsize=8)
+def _sort_out(file_names: tuple[str, ...]) -> Listing:
+    """Remembered apart from the scan, since writing results into a folder changes no image."""
+    files = list(map(Path, file_names))
     names = {file.name: parse_name(bare_name(file)) for file in files if is_fits(file)}
     owners = _match(names)
     sidecars = defaultdict(list)
@@ -98,17 +108,25 @@ def _match(names: dict[str, ImageName]) -> dict[str, list[str]]:
     for file in images:
         for word in _lasting(names[file].words):
             holding[word].add(file)
-    owners = {}
-    for file, name in names.items():
-        if file in images:
-            continue
-        words = _lasting(name.words)
+
+    def described(words: frozenset[str], role: Role | None) -> list[str]:
         rarest = min((holding[word] for word in words), key=len, default=images)
         fitting = sorted(image for image in rarest if words <= _lasting(names[image].words))
         exact = [image for image in fitting if _lasting(names[image].words) == words]
-        # Many images may share a PSF, but not a noise map.
-        if found := exact or (fitting if len(fitting) == 1 or name.role not in NOISE_ROLES else []):
-            owners[file] = found
+        # Many images may share a PSF or a mask, but not a noise map. A name such as "flat" or
+        # "time" is too common to tie a file to images whose names say more.
+        partial = role in (Role.PSF, Role.MASK) or (role in NOISE_ROLES and len(fitting) == 1)
+        return exact or (fitting if partial else [])
+
+    owners = {}
+    for file, name in names.items():
+        if file not in images:
+            found = described(_lasting(name.words), name.role)
+            if not found and name.band:
+                # "x_g_psf" may describe one band of the cube "x".
+                found = [i for i in described(_lasting(name.field), name.role) if not names[i].band]
+            if found:
+                owners[file] = found
     return owners
 
 

@@ -48,13 +48,17 @@ def _decode(raw: bytes, name: str) -> str:
             raise InputError(f"{name} is not a text file, or is cut short.") from None
         line = raw.count(b"\n", 0, error.start) + 1
     # A code page can only be guessed. The guess touches no number, so say so and go on.
+    rest = raw.decode("utf-8", errors="ignore")
+    stray = len(raw) - len(rest.encode())
+    mostly_utf8 = sum(not letter.isascii() for letter in rest) > stray
+    outcome = "a byte there was replaced" if mostly_utf8 else "the file was read as Windows-1252"
     warnings.warn(
-        f"Line {line} of {name} is not UTF-8, so the file was read as Windows-1252. "
-        "If its accented letters look wrong, save it as UTF-8.",
+        f"Line {line} of {name} is not UTF-8, so {outcome}. "
+        "If its letters look wrong, save it as UTF-8.",
         SpaghettiWarning,
         stacklevel=3,
     )
-    return raw.decode("cp1252", errors="replace")
+    return raw.decode("utf-8" if mostly_utf8 else "cp1252", errors="replace")
 
 
 def _encoding(raw: bytes) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -165,15 +166,15 @@ class Observation:
             raise InputError(f"{self.name} has no bands.")
 
     def band(self, name: str) -> Band:
-        """The band of this name, in any letter case."""
-        for spelling in (str, str.casefold):
+        """The band of this name, in any letter case. "g" also finds "g.MP9401"."""
+        for spelling in (str, str.casefold, lambda text: text.casefold().partition(".")[0]):
             for band in self.bands:
                 if spelling(band.name) == spelling(name):
                     return band
         names = ", ".join(band.name for band in self.bands)
         raise InputError(f"{self.name} has no band {name!r}. It has {names}.")
 
-    @property
+    @cached_property
     def sharpest(self) -> Band:
         """The band to model in: of those with the best resolution, the likeliest to show arcs."""
         widths = [_resolution(band) for band in self.bands]
@@ -239,6 +240,7 @@ def observation_from_array(
 ) -> Observation:
     """A grey, RGB or RGBA picture, north up, with row 0 at the top and the origin in its middle."""
     pixels = np.asarray(array)
+    channels: list[tuple[str, Array, float | None]]
     if pixels.ndim == 2:
         channels = [(name, pixels, None)]
     elif pixels.ndim == 3 and pixels.shape[2] in (3, 4):
