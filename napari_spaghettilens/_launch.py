@@ -34,12 +34,13 @@ def open_window(paths: Sequence[str | Path] = ()) -> None:
 
 def open_paths(session: Session, paths: Sequence[str | Path]) -> None:
     """Images first, as one field, and then the marks or models that belong on them."""
-    from napari_spaghettilens._models.opening import ENDINGS, open_file
+    from napari_spaghettilens._models.opening import open_file
+    from napari_spaghettilens._models.reader import is_ours
     from spaghettilens._formats.images import read_observation
     from spaghettilens._simulation.samples import sample_path
 
     files = [Path(path) for path in paths] or [sample_path()]
-    models = [path for path in files if path.suffix.lower() in ENDINGS]
+    models = [path for path in files if is_ours(path) or path.suffix.lower() == ".json"]
     try:
         if images := [path for path in files if path not in models]:
             session.load(read_observation(*images))

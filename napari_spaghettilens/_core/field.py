@@ -9,8 +9,8 @@ from napari.layers import Image
 
 from napari_spaghettilens._coordinates import to_world
 from napari_spaghettilens._core.layers import DATA_PREFIX, OWNED
-from napari_spaghettilens._data.layer_data import observation_layer_data
-from napari_spaghettilens._data.layers import face_north, observation_in
+from napari_spaghettilens._data.layer_data import SHOWN, observation_layer_data
+from napari_spaghettilens._data.layers import face_north, layers_of, observation_in
 from spaghettilens._errors import SpaghettiError
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._markup.diagram import Diagram, image_radii
@@ -28,6 +28,8 @@ class Field:
         self._session = session
         session.listen(session.viewer.layers.events.inserted, self._inserted)
         session.listen(session.viewer.layers.events.removed, self._removed)
+        session.events.observation.connect(self._serve_keys)
+        self._serve_keys()
         if session.observation is None:
             session.jobs.later(self._look)
 
@@ -48,13 +50,18 @@ class Field:
     def _inserted(self, event: Any) -> None:
         layer = event.value
         # Another plugin's image does not take over from the one that is being modelled.
-        opened = layer.source.path or layer.source.sample or self._session.observation is None
+        opened = layer.source.path or SHOWN in layer.metadata or self._session.observation is None
         if isinstance(layer, Image) and OWNED not in layer.metadata and opened:
             self._session.jobs.later(self._look)
 
     def _removed(self, event: Any) -> None:
         if isinstance(event.value, Image) and OWNED not in event.value.metadata:
             self._session.jobs.later(self._look)
+
+    def _serve_keys(self) -> None:
+        if observation := self._session.observation:
+            for layer in layers_of(self._session.viewer, observation):
+                self._session.keys.serve(layer)
 
     def _look(self) -> None:
         try:
@@ -77,6 +84,16 @@ def carrier(
 ) -> Callable[[float, float], tuple[Any, Any]] | None:
     """What takes positions from one observation to another, or None if the field is another."""
     before, after = old.sharpest, new.sharpest
+
+    def on_pixels(x: float, y: float) -> tuple[Any, Any]:
+        return after.to_frame(*before.to_pixel(x, y))
+
+    def unmoved(x: float, y: float) -> tuple[Any, Any]:
+        return x, y
+
+    is_unmoved = np.array_equal(before.affine, after.affine)
+    if before.data is after.data:
+        return unmoved if is_unmoved else on_pixels
     if (here := old.frame) and (there := new.frame):
 
         def on_sky(x: float, y: float) -> tuple[Any, Any]:
@@ -86,6 +103,4 @@ def carrier(
         return on_sky if covered else None
     if old.name != new.name:
         return None
-    if before.shape != after.shape or np.array_equal(before.affine, after.affine):
-        return lambda x, y: (x, y)
-    return lambda x, y: after.to_frame(*before.to_pixel(x, y))
+    return unmoved if is_unmoved or before.shape != after.shape else on_pixels

@@ -28,6 +28,8 @@ class Keys:
         self._detach(lambda _, bound: bound == key)
 
     def serve(self, layer: Layer) -> None:
+        if any(provider is layer for provider in self._providers):
+            return
         self._providers.append(layer)
         for key in self._actions:
             self._attach(layer, key)

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Layer, Vectors
+from napari.utils.colormaps.standardize_color import transform_color
 from psygnal import Signal
 
 from napari_spaghettilens._coordinates import UNITS
 from napari_spaghettilens._core.keys import Keys
+from spaghettilens._types import Array
 
 # In the metadata of every layer that we own, with the layer's key as its value.
 OWNED = "spaghettilens_key"
@@ -19,6 +21,7 @@ PLAIN_VIEW = "Data only"
 # Once the user has changed one of these, it is theirs.
 _LOOKS = {"name", "opacity", "blending", "contrast_limits", "colormap", "gamma", "interpolation2d"}
 _AT_CREATION_ONLY = {"visible", "ndim", "rgb", "multiscale", "shape_type", "metadata", "units"}
+_HEADROOM = 1.5
 _HEIGHTS = {"image": 1, "labels": 2, "vectors": 3, "points": 4, "shapes": 5}
 
 
@@ -127,14 +130,16 @@ class OwnedLayers:
         options["metadata"] = {**options.get("metadata", {}), OWNED: key}
         layer = Layer.create(data, options, kind)
         layers = self._viewer.layers
-        above = (layers.index(other) for other in self if _height(other) > _height(layer))
-        selected = list(layers.selection)
+        above = [layers.index(other) for other in self if _height(other) > _height(layer)]
+        selected = set(layers.selection)
         self.rearranging = True
         try:
-            layers.insert(next(above, len(layers)), layer)
+            # Inserting anywhere but at the end confuses napari's list of layers.
+            layers.append(layer)
+            if above:
+                layers.move(len(layers) - 1, above[0])
             if selected:
-                layers.selection.clear()
-                layers.selection.update(selected)
+                layers.selection = selected
         finally:
             self.rearranging = False
         self._keys.serve(layer)
@@ -146,7 +151,11 @@ class OwnedLayers:
         untouched = {name for name in looks if _same(getattr(layer, name), looks[name])}
         if "shape_type" in options and len(data):
             data = [(shape, options["shape_type"]) for shape in data]
-        layer.data = data
+        if isinstance(layer, Vectors) and "edge_color" in options:
+            options = dict(options)
+            _overwrite(layer, data, options.pop("edge_color"))
+        else:
+            layer.data = data
         layer.metadata.update(options.get("metadata", {}))
         for name, value in options.items():
             if name in _AT_CREATION_ONLY or (name in _LOOKS and name not in untouched):
@@ -155,6 +164,23 @@ class OwnedLayers:
                 setattr(layer, name, value)
             if name in _LOOKS:
                 looks[name] = getattr(layer, name)
+
+
+def _overwrite(layer: Vectors, vectors: Array, colours: Any) -> None:
+    """Write into the arrays that the layer has. Spare vectors are left with no length.
+
+    New arrays would have napari redraw a thumbnail and re-slice every layer, which takes several
+    times as long as a whole frame of a drag.
+    """
+    count = len(vectors)
+    if count > len(layer.data):
+        layer.data = np.resize(vectors, (round(_HEADROOM * count), 2, 2))
+    layer.data[:count] = vectors
+    layer.data[count:, 1] = 0
+    if count:
+        layer.data[count:, 0] = vectors[:, 0].min(axis=0)
+        layer.edge_color[:count] = transform_color(colours)
+    layer.refresh(thumbnail=False, highlight=False)
 
 
 def _can_take(layer: Layer, data: Any, options: dict[str, Any], kind: str) -> bool:

@@ -1,15 +1,18 @@
 """The four Shapes layers and the loops, which are views of the session's sketch."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Shapes
 
 from napari_spaghettilens._coordinates import from_world, to_world
+from napari_spaghettilens._core.compiling import load_kernels
 from napari_spaghettilens._core.layers import OWNED
+from napari_spaghettilens._data.layers import image_layers
+from napari_spaghettilens._marking.symbols import MARK_PIXELS, STYLES, empty_layer, warm_up_shapes
 from napari_spaghettilens._outputs.lines import circle, dashed, line_layer
 from napari_spaghettilens._session import Session
-from spaghettilens._figures.style import MARKS
 from spaghettilens._markup import edits
 from spaghettilens._markup.loops import loops_of
 from spaghettilens._markup.sketch import Mark, Role, Sketch, name_of
@@ -17,32 +20,11 @@ from spaghettilens._markup.tree import tree_of
 from spaghettilens._types import Array
 
 LOOPS = "spaghetti"
-# On the screen.
-MARK_PIXELS = 8.0
-_LOOP_COLOUR = "#ff55ffb0"
-
-
-class _Style(NamedTuple):
-    name: str
-    colour: str
-    shape: str
-    corners: list[tuple[float, float]]
-
-
-_SQUARE = [(-1.0, -1.0), (-1, 1), (1, 1), (1, -1)]
-STYLES: dict[Role, _Style] = {
-    "minimum": _Style("minima", MARKS["minimum"][0], "ellipse", _SQUARE),
-    "saddle": _Style("saddles", MARKS["saddle"][0], "polygon", _SQUARE),
-    "maximum": _Style(
-        "maximum", MARKS["maximum"][0], "polygon", [(0, 1.4), (1.2, -0.7), (-1.2, -0.7)]
-    ),
-    "point_mass": _Style(
-        "point masses",
-        MARKS["point mass"][0],
-        "polygon",
-        [(0, 1.2), (1.2, 0), (0, -1.2), (-1.2, 0)],
-    ),
-}
+# In radii of a symbol.
+_CAPTION_OFFSET = (2.6, 2.4)
+_LOOP_COLOUR = "#ff66ff"
+# The opacity of the loops while they are not being edited.
+_FAINT = 0.45
 
 
 class _Drawn(NamedTuple):
@@ -61,8 +43,8 @@ class MarkLayers:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._drawn: dict[Role, tuple[Shapes, list[_Drawn]]] = {}
-        self._looped: Sketch | None = None
-        self._drawing = False
+        self._looped: tuple[Sketch, float] | None = None
+        self._shapes_ready: bool | None = None
         self._size = self._wanted_size()
         viewer = session.viewer
         session.events.marks.connect(self._draw_soon)
@@ -92,19 +74,39 @@ class MarkLayers:
     def _draw(self) -> None:
         session, sketch = self._session, self._session.sketch
         is_first = session.layers.get(LOOPS) is None
-        emptied = not len(session.viewer.layers) and sketch == self._looped
+        opacity = 1.0 if session.tool == "spaghetti" else _FAINT
+        emptied = not len(session.viewer.layers) and (sketch, opacity) == self._looped
         if emptied or (is_first and session.observation is None and not sketch.marks):
             return
-        if is_first or sketch != self._looped:
-            self._looped = sketch
-            session.layers.put(LOOPS, _loop_layer(sketch))
+        if is_first or (sketch, opacity) != self._looped:
+            self._looped = sketch, opacity
+            data, options, kind = _loop_layer(sketch)
+            session.layers.put(LOOPS, (data, options | {"opacity": opacity}, kind))
+        if is_first:
+            self._select_tool_layer()
+        if self._shapes_ready is None:
+            self._shapes_ready = False
+            work = partial(load_kernels, warm_up_shapes)
+            session.jobs.run("shapes", work, self._start_shapes, on_error=self._start_shapes)
+        if self._shapes_ready:
+            self._draw_marks()
+
+    def _start_shapes(self, _: object) -> None:
+        self._shapes_ready = True
+        self._draw()
+
+    def _draw_marks(self) -> None:
+        session, sketch = self._session, self._session.sketch
         for role in STYLES:
             wanted = [self._describe(mark) for mark in sketch.marks if _layer_role(mark) == role]
             layer, drawn = self._drawn.get(role, (None, None))
-            if layer is not session.layers.get(role) or drawn != wanted:
+            present = session.layers.get(role)
+            if layer is not present or drawn != wanted:
                 self._draw_role(role, wanted)
-        if is_first:
-            self._select_tool_layer()
+            if present is None:
+                # Adding a layer is slow, so let the window answer before the next.
+                self._draw_soon()
+                return
 
     def _describe(self, mark: Mark) -> _Drawn:
         sketch = self._session.sketch
@@ -118,28 +120,28 @@ class MarkLayers:
         return _Drawn(mark.id, mark.x, mark.y, caption, colour, self._size, selected)
 
     def _draw_role(self, role: Role, marks: list[_Drawn]) -> None:
-        style = STYLES[role]
-        self._drawing = True
-        try:
-            layer = self._session.layers.get(role)
-            if layer is None:
-                layer = self._session.layers.put(role, _empty_layer(style))
-            layer.events.data.connect(self._edited_in_napari)
-            shapes = [to_world(np.multiply(style.corners, m.size) + (m.x, m.y)) for m in marks]
-            with layer.events.set_data.blocker(), layer.block_thumbnail_update():
-                layer.data = [(shape, style.shape) for shape in shapes]
-                layer.current_edge_width = self._size / 4
-                if marks:
-                    layer.edge_width = [m.size / (2 if m.selected else 4) for m in marks]
-                    layer.edge_color = [mark.colour for mark in marks]
-                    layer.features = {"label": [mark.caption for mark in marks]}
-            layer.refresh()
-            self._drawn[role] = layer, marks
-        finally:
-            self._drawing = False
+        style, layer = STYLES[role], self._session.layers.get(role)
+        if layer is None:
+            layer = self._session.layers.put(role, empty_layer(style))
+        layer.events.data.connect(self._edited_in_napari)
+        before, drawn = self._drawn.get(role, (None, []))
+        only_moved = layer is before and list(map(_looks, drawn)) == list(map(_looks, marks))
+        shapes = [to_world(np.multiply(style.corners, m.size) + (m.x, m.y)) for m in marks]
+        # napari would redraw after each of these, and we would take them for the user's edits.
+        with layer.events.blocker_all(), layer.block_thumbnail_update():
+            layer.data = [(shape, style.shape) for shape in shapes]
+            if marks and not only_moved:
+                layer.edge_width = [mark.size / (1.6 if mark.selected else 3) for mark in marks]
+                layer.edge_color = [mark.colour for mark in marks]
+                layer.features = {"label": [mark.caption for mark in marks]}
+        if not only_moved:
+            layer.current_edge_width = self._size / 3
+            layer.text.translation = to_world(np.multiply(_CAPTION_OFFSET, self._size))
+        layer.refresh(thumbnail=not only_moved, highlight=not only_moved)
+        self._drawn[role] = layer, marks
 
     def _edited_in_napari(self, event: Any) -> None:
-        if not self._drawing and event.action in ("added", "changed", "removed"):
+        if event.action in ("added", "changed", "removed"):
             self._session.jobs.later(self._read_layers)
 
     def _read_layers(self) -> None:
@@ -155,10 +157,17 @@ class MarkLayers:
 
     def _select_tool_layer(self) -> None:
         session = self._session
-        layer = session.layers.get(session.tool if session.tool in STYLES else LOOPS)
-        if layer is not None and session.tool != "pan":
-            session.viewer.layers.selection.active = layer
-            layer.mode = "pan_zoom"
+        selection = session.viewer.layers.selection
+        if session.tool == "pan":
+            return
+        layer = session.layers.get(LOOPS if session.tool == "spaghetti" else session.tool)
+        if layer is None:
+            # The data's layer has the contrast controls, which are what is wanted while marking.
+            shown = [image for image in image_layers(session.viewer) if image.visible]
+            layer = shown[-1] if shown else session.layers.get(LOOPS)
+        if layer is not None:
+            selection.active, layer.mode, layer.visible = layer, "pan_zoom", True
+        self._draw_soon()
 
     def _take_layer_tool(self, event: Any) -> None:
         """Choosing one of the four layers is a way to choose its tool."""
@@ -172,24 +181,13 @@ class MarkLayers:
             layer.events.data.disconnect(self._edited_in_napari)
 
 
+def _looks(mark: _Drawn) -> _Drawn:
+    return mark._replace(x=0, y=0)
+
+
 def _layer_role(mark: Mark) -> Role:
     """An image of unknown kind waits among the minima."""
     return "minimum" if mark.role == "image" else mark.role
-
-
-def _empty_layer(style: _Style) -> tuple[list[Array], dict[str, Any], str]:
-    options = {
-        "name": style.name,
-        "ndim": 2,
-        "opacity": 1.0,
-        "blending": "translucent_no_depth",
-        "edge_color": style.colour,
-        "face_color": "transparent",
-        "features": {"label": np.array([], dtype=object)},
-        "feature_defaults": {"label": ""},
-        "text": {"string": "{label}", "color": "white", "size": 10, "anchor": "lower_right"},
-    }
-    return [], options, "shapes"
 
 
 def _loop_layer(sketch: Sketch) -> tuple[Array, dict[str, Any], str]:

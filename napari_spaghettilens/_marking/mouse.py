@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from napari_spaghettilens._coordinates import from_world
-from napari_spaghettilens._marking.layers import MARK_PIXELS
+from napari_spaghettilens._marking.symbols import MARK_PIXELS
 from napari_spaghettilens._outputs.lines import circle, dashed, line_layer
 from napari_spaghettilens._session import Session
 from spaghettilens._imaging.peaks import snap_to_peak

@@ -1,0 +1,72 @@
+"""Redraw every picture in the docs from the real window: `python docs/pictures/redraw.py`.
+
+With no screen, run it under `xvfb-run -s "-screen 0 1366x768x24"`.
+"""
+
+import time
+from pathlib import Path
+
+import napari
+import numpy as np
+from PIL import Image
+from qtpy.QtWidgets import QApplication
+
+from napari_spaghettilens._core.field import look_at
+from napari_spaghettilens._launch import open_paths, show_panel
+from napari_spaghettilens._marking.layers import LOOPS
+from napari_spaghettilens._session import Session
+from spaghettilens._markup.diagram import image_radii
+from spaghettilens._simulation.simulate import simulate
+from spaghettilens._types import Array
+
+HERE = Path(__file__).parent
+SEEDS = {"double": 1, "fold": 1, "cusp": 1, "cross": 1}
+# Of one square frame, in screen pixels.
+SIDE = 340
+
+
+def settle(session: Session) -> None:
+    QApplication.processEvents()
+    while session.jobs.busy:
+        time.sleep(0.01)
+        QApplication.processEvents()
+
+
+def frame(session: Session, view: str, *, loops: bool = False) -> Array:
+    """The middle of the canvas, with the lens filling it."""
+    viewer, diagram = session.viewer, session.diagram
+    reach = 1.55 * image_radii(diagram).max() * min(viewer.canvas.size) / SIDE
+    look_at(viewer, *diagram.centre, reach)
+    session.layers.show_view(view)
+    session.layers.get(LOOPS).visible = loops
+    settle(session)
+    pixels = viewer.screenshot(flash=False)
+    top, left = ((side - SIDE) // 2 for side in pixels.shape[:2])
+    return pixels[top : top + SIDE, left : left + SIDE]
+
+
+def save(name: str, *frames: Array) -> None:
+    picture = Image.fromarray(np.hstack(frames)[..., :3])
+    few_colours = picture.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    few_colours.save(HERE / f"{name}.png", optimize=True)
+
+
+def main() -> None:
+    viewer = napari.Viewer()
+    session = show_panel(viewer)
+    viewer.window.resize(1366, 768)
+    settle(session)
+    open_paths(session, [])
+    settle(session)
+    save("window", viewer.screenshot(canvas_only=False, flash=False))
+    views = ("Synthetic image", "Mass map κ", "Critical curves and caustics")
+    save("views", *(frame(session, view) for view in views))
+    for kind, seed in SEEDS.items():
+        lens = simulate(kind, seed)
+        session.load(lens.observation, lens.diagram)
+        save(kind, frame(session, "Data only", loops=True), frame(session, "Arrival time"))
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""What the program makes of the marks, before it solves."""
+
+from dataclasses import dataclass
+
+from spaghettilens._markup import edits
+from spaghettilens._markup.diagram import Image, Point
+from spaghettilens._markup.rules import first_problem
+from spaghettilens._markup.sketch import Sketch, diagram_of, with_guesses
+from spaghettilens._mass.settings import Settings
+from spaghettilens._smooth.labelling import propose_centre, rank_with_open_order
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The sketch with its guesses filled in, and what stands in the way of a model, if anything."""
+
+    sketch: Sketch
+    problem: str | None = None
+    # Where to look for the fourth of three images.
+    missing: tuple[Point, ...] = ()
+
+
+def read_marks(sketch: Sketch, settings: Settings) -> Reading:
+    sketch = edits.without_proposals(sketch)
+    points = {image.point for image in sketch.images(0)}
+    if sketch.galaxy is None and len(points) == 4:
+        centre = propose_centre([Image(*point) for point in sorted(points)])
+        sketch = edits.with_proposed_centre(sketch, *centre)
+    sketch = edits.with_minimum_first(sketch)
+    diagram = diagram_of(sketch, guesses=False)
+    if diagram is None:
+        return Reading(sketch, "Click the lens galaxy. If it cannot be seen, mark four images.")
+    if problem := first_problem(diagram):
+        return Reading(edits.without_guessed_kinds(sketch), problem)
+    if sketch.is_stated and len(diagram.images) != 3:
+        return Reading(sketch)
+    unordered = {image.label for image in sketch.images() if not image.ordered}
+    open_order = [
+        number
+        for number, source in enumerate(diagram.sources)
+        if unordered.intersection(image.label for image in source.images)
+    ]
+    best = rank_with_open_order(diagram, settings, open_order)[0]
+    return Reading(with_guesses(sketch, best.diagram), None, best.missing)

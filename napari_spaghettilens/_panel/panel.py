@@ -1,0 +1,128 @@
+"""The docked panel. It begins the viewer's session, and ends it when it is closed."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import napari
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
+
+from napari_spaghettilens._data.watch import watch as watch_fields
+from napari_spaghettilens._models.keeper import watch as watch_drafts
+from napari_spaghettilens._panel.controls import Controls, ProgressRow
+from napari_spaghettilens._panel.ensemble import EnsembleSection
+from napari_spaghettilens._panel.fold import Fold, Stack
+from napari_spaghettilens._panel.marks import MarksSection
+from napari_spaghettilens._panel.plot import EnclosedPlot
+from napari_spaghettilens._panel.settings import SettingsSection
+from napari_spaghettilens._panel.sources import SourcesSection
+from napari_spaghettilens._panel.summary import Summary
+from napari_spaghettilens._session import session_of
+from napari_spaghettilens._workbench import Workbench
+
+_WIDTH = 340
+
+# These are refreshed by the panel.
+_MODEL_SECTIONS: dict[str, tuple[Callable[[Workbench], Any], str]] = {
+    "Enclosed mass": (EnclosedPlot, "The mean κ inside each radius."),
+    "Predicted images and members": (
+        EnsembleSection,
+        "Magnifications, delays, and the ensemble's models one by one.",
+    ),
+    "Marks and order": (MarksSection, "Kinds, arrival order, fluxes, size limits, position error."),
+    "Redshifts, sources and delays": (SourcesSection, "What else is known about the lens."),
+    "Solver settings": (SettingsSection, "The prior, its limits, the tiles and the cosmology."),
+}
+# These look after themselves, and are not even imported until they are unfolded.
+_OTHER_SECTIONS = {
+    "Data": ("_data", "DataSection", "Bands, colour, pixel scale and position."),
+    "Fit the pixels": ("_pixels", "PixelsSection", "Subtract lens light, fit the source, refine."),
+    "Save, compare and export": ("_models", "ModelsSection", "Saved models, and other programs."),
+    "Triage": ("_triage", "TriageSection", "A first model with no clicks, and grading in bulk."),
+    "Learn": ("_learn", "LearnSection", "Practise on simulated lenses, and explore arrival times."),
+}
+
+
+class Panel(QScrollArea):
+    def __init__(self, napari_viewer: "napari.Viewer") -> None:
+        super().__init__()
+        self.session = session = session_of(napari_viewer)
+        self.bench = bench = Workbench(session)
+        watch_fields(session)
+        watch_drafts(session)
+        self.summary, self.controls = Summary(bench), Controls(bench)
+        self.progress = ProgressRow(bench)
+        self.sections = {
+            title: Fold(title, tooltip, partial(self._build, section))
+            for title, (section, tooltip) in _MODEL_SECTIONS.items()
+        } | {
+            title: Fold(title, tooltip, partial(self._import, package, name))
+            for title, (package, name, tooltip) in _OTHER_SECTIONS.items()
+        }
+        self._lay_out()
+        self.sections["Enclosed mass"].set_open(True)
+
+        for name in ("marks", "ensemble", "tool", "selection", "message", "observation"):
+            session.events[name].connect(self._refresh_soon)
+        bench.solver.changed.connect(self._refresh_soon)
+        session.layers.view_changed.connect(self._refresh_soon)
+        session.events.observation.connect(self._ask_for_pixel_scale)
+        session.listen(session.viewer.events.theme, lambda _: self._refresh_soon())
+        self.destroyed.connect(lambda: session.close())
+        if window := getattr(session.viewer, "window", None):
+            window.main_menu.window().installEventFilter(self)
+        self._ask_for_pixel_scale()
+        self._refresh()
+
+    def sizeHint(self) -> QSize:
+        return QSize(_WIDTH, 2 * _WIDTH)
+
+    def event(self, event: Any) -> bool:
+        # napari closes a dock by taking its widget away.
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self.session.close()
+        return super().event(event)
+
+    def eventFilter(self, watched: QObject | None, event: Any) -> bool:
+        # A close that the user asks for may yet be refused. If it is not, this panel is destroyed.
+        if event.type() == QEvent.Type.Close and not event.spontaneous():
+            self.session.close()
+        return super().eventFilter(watched, event)
+
+    def _lay_out(self) -> None:
+        folds = Stack(*self.sections.values(), spacing=2)
+        body = Stack(self.summary, self.controls, self.progress, folds, spacing=6)
+        body.rows.setContentsMargins(2, 2, 2, 0)
+        body.rows.addStretch()
+        self.setWidget(body)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setMinimumWidth(_WIDTH)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def _build(self, section: Callable[[Workbench], Any]) -> Any:
+        self._refresh_soon()
+        return section(self.bench)
+
+    def _import(self, package: str, name: str) -> Any:
+        return getattr(import_module(f"napari_spaghettilens.{package}.section"), name)(self.session)
+
+    def _ask_for_pixel_scale(self) -> None:
+        if self.session.observation is not None and not self.session.observation.scale_known:
+            self.sections["Enclosed mass"].set_open(False)
+            self.sections["Data"].set_open(True)
+
+    def _refresh_soon(self) -> None:
+        self.session.jobs.later(self._refresh)
+
+    def _refresh(self) -> None:
+        self.summary.refresh()
+        if self.session.dragging:
+            return
+        self.controls.refresh()
+        for title in _MODEL_SECTIONS:
+            if (section := self.sections[title].content) is not None:
+                section.refresh()

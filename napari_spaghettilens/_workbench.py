@@ -1,0 +1,100 @@
+"""Everything that acts on a session, apart from the panel: marking, solving, outputs and keys."""
+
+from collections.abc import Callable
+from functools import partial
+
+from napari_spaghettilens._marking.layers import MarkLayers
+from napari_spaghettilens._marking.mouse import Mouse
+from napari_spaghettilens._marking.tools import TOOLS
+from napari_spaghettilens._outputs.layers import OutputLayers
+from napari_spaghettilens._outputs.lines import keep_lines_thin
+from napari_spaghettilens._outputs.predictions import Predictions
+from napari_spaghettilens._outputs.solving import Solver
+from napari_spaghettilens._session import Session
+from spaghettilens._markup import edits
+from spaghettilens._markup.sketch import Mark, Role, Sketch
+
+_OTHER_KIND: dict[Role, Role] = {
+    "image": "minimum",
+    "minimum": "saddle",
+    "saddle": "minimum",
+    "maximum": "point_mass",
+    "point_mass": "maximum",
+}
+
+
+class Workbench:
+    """Its methods are the commands that both a key and a button give."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        keep_lines_thin(session)
+        self.marks = MarkLayers(session)
+        self.mouse = Mouse(session)
+        self.solver = Solver(session)
+        self.outputs = OutputLayers(session, self.solver)
+        self.predictions = Predictions(session, self.solver)
+        for key, action in self._shortcuts().items():
+            session.keys.bind(key, action)
+
+    def clear(self) -> None:
+        self.session.edit(Sketch())
+
+    def delete(self) -> None:
+        if mark := self._selected():
+            self.session.attempt(edits.remove, [mark.id])
+
+    def change_kind(self) -> None:
+        if mark := self._selected():
+            self.session.attempt(edits.set_role, mark.id, _OTHER_KIND[mark.role])
+
+    def shift_order(self, step: int) -> None:
+        if mark := self._selected():
+            self.session.attempt(edits.shift_order, mark.id, step)
+
+    def swap_parities(self) -> None:
+        self.session.attempt(edits.swap_parities, self.session.source)
+
+    def swap_order(self) -> None:
+        mark = self.session.selected
+        self.session.attempt(edits.swap_order, self.session.source, mark and mark.id)
+
+    def first_model(self) -> None:
+        from napari_spaghettilens._triage.section import first_model
+
+        first_model(self.session)
+
+    def _selected(self) -> Mark | None:
+        if self.session.selected is None:
+            self.session.say("Click a mark first, to select it.")
+        return self.session.selected
+
+    def _delete_key(self) -> None:
+        """In one of napari's own modes, the key deletes what napari has selected."""
+        layer = self.session.viewer.layers.selection.active
+        if getattr(layer, "selected_data", None):
+            layer.remove_selected()
+        else:
+            self.delete()
+
+    def _shortcuts(self) -> dict[str, Callable[[], object]]:
+        session, solver = self.session, self.solver
+        return {
+            **{tool.key: partial(session.set_tool, name) for name, tool in TOOLS.items()},
+            "Enter": solver.solve,
+            "L": lambda: solver.set_live(not solver.live),
+            "F": self.first_model,
+            "W": session.layers.step_view,
+            "Shift-W": partial(session.layers.step_view, -1),
+            ",": partial(solver.step_member, -1),
+            ".": partial(solver.step_member, 1),
+            "K": self.change_kind,
+            "X": self.swap_parities,
+            "O": self.swap_order,
+            "[": partial(self.shift_order, -1),
+            "]": partial(self.shift_order, 1),
+            "Delete": self._delete_key,
+            "Backspace": self._delete_key,
+            "Control-Z": session.undo,
+            "Control-Shift-Z": session.redo,
+        }
