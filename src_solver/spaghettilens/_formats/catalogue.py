@@ -75,7 +75,7 @@ def read_catalogue(path: str | os.PathLike[str]) -> list[CatalogueRow]:
             )
     columns = {role: numbers[0] for role, numbers in found.items()}
     units = {role: _title_and_unit(cells.header[n])[1] for role, n in columns.items()}
-    rows = []
+    rows: list[CatalogueRow] = []
     for place, row in cells.rows:
         values = {role: row[n] if n < len(row) else "" for role, n in columns.items()}
         if not rows and (unit := _unit(values.get("ra", "").strip("[]()"))) is not None:

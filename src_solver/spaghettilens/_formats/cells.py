@@ -105,7 +105,7 @@ def _cells_of(table: Any, clean: Callable[[str], str]) -> Cells:
         value = value.decode(errors="replace") if isinstance(value, bytes) else value
         return "" if value is None else clean(str(value).strip())
 
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, column in table.columns.items():
         if isinstance(column, SkyCoord):
             columns |= {"ra": column.icrs.ra.deg, "dec": column.icrs.dec.deg}

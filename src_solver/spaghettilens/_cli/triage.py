@@ -1,0 +1,117 @@
+"""`spaghettilens triage`: a first model of every candidate, and a table of them by score."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spaghettilens._cli.output import Column, Row, UsageError, add_json_flag, reporting
+from spaghettilens._errors import InputError
+from spaghettilens._formats.tables import check_table_name
+
+if TYPE_CHECKING:
+    from spaghettilens._triage.outcome import Outcome
+    from spaghettilens._triage.workspace import Workspace
+
+_LISTED = 20
+_COLUMNS = (
+    Column("Candidate", 26, lambda row: row["name"]),
+    Column("Score", 5, lambda row: f"{row['score']:.2f}"),
+    Column("Einstein radius", 17, lambda row: _radius_text(row)),
+    Column("Why", 0, lambda row: row["reasons"][0]),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paths",
+        nargs="+",
+        metavar="PATH",
+        help="cutouts, folders of them, or a catalogue (CSV, ECSV, FITS) and its mosaics",
+    )
+    parser.add_argument(
+        "--out",
+        required=True,
+        type=Path,
+        metavar="TABLE",
+        help="the ranked table (.csv, .ecsv or .fits); run again with the same name to resume",
+    )
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="how many local processes (default: all cores)"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    parser.add_argument(
+        "--pixel-scale", type=float, metavar="ARCSEC", help="for the images that have no WCS"
+    )
+    parser.add_argument(
+        "--size", type=float, metavar="ARCSEC", help="the side of a mosaic's cutouts (default: 12)"
+    )
+    add_json_flag(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    _check(args)
+    from spaghettilens._triage.batch import run_batch
+    from spaghettilens._triage.candidates import find_candidates, sort_inputs
+    from spaghettilens._triage.contact_sheet import write_contact_sheet
+    from spaghettilens._triage.table import ranked, write_ranking
+    from spaghettilens._triage.workspace import Workspace, workspace_beside
+
+    with reporting(args.json, _COLUMNS) as report:
+        inputs = sort_inputs(args.paths)
+        candidates = find_candidates(inputs, args.pixel_scale, args.size)
+        workspace = Workspace(workspace_beside(args.out))
+        workspace.grades.adopt(inputs.rows)
+        outcomes = run_batch(candidates, workspace, args.workers, args.scheduler)
+        with report.progress(len(candidates), "Modelling") as advance:
+            for done, outcome in enumerate(outcomes, start=1):
+                if outcome.message:
+                    report.error(outcome.name, outcome.message)
+                elif args.json:
+                    report.ok(outcome.name, _values(outcome, workspace))
+                advance(done)
+        write_ranking(candidates, workspace, args.out)
+        best = [workspace.outcomes[candidate.name] for candidate in ranked(candidates, workspace)]
+        best = [outcome for outcome in best if not outcome.message]
+        sheet = workspace.folder / "contact-sheet.png"
+        write_contact_sheet(best, workspace.models, sheet)
+        for outcome in [] if args.json else best[:_LISTED]:
+            report.ok(outcome.name, _values(outcome, workspace))
+        report.note(
+            f"Ranked {len(best)} of {len(candidates)} candidates in {args.out}. The models and "
+            f"{sheet.name} are in {workspace_beside(args.out)}.\n"
+            f"To grade them: spaghettilens {args.out}"
+        )
+        return report.exit_status
+
+
+def _check(args: argparse.Namespace) -> None:
+    try:
+        check_table_name(args.out)
+    except InputError as error:
+        raise UsageError(str(error)) from None
+    for flag in ("workers", "pixel_scale", "size"):
+        value = getattr(args, flag)
+        if value is not None and not (math.isfinite(value) and value > 0):
+            raise UsageError(f"--{flag.replace('_', '-')} must be above zero, not {value}.")
+    if args.workers and args.scheduler:
+        raise UsageError("--workers is for local processes. A cluster brings its own.")
+    if args.out.is_dir():
+        raise UsageError(f"--out names the table, but {args.out} is a folder.")
+    if args.out.resolve() in (Path(path).resolve() for path in args.paths):
+        raise UsageError(f"--out would overwrite {args.out}, which is an input.")
+
+
+def _values(outcome: "Outcome", workspace: "Workspace") -> Row:
+    keys = ("score", "einstein_radius", "images", "reasons", "fit", "model_id", "seconds")
+    return {
+        **{key: getattr(outcome, key) for key in keys},
+        "saved": outcome.model and workspace.models / outcome.model,
+        **({"warnings": outcome.warnings} if outcome.warnings else {}),
+    }
+
+
+def _radius_text(row: Row) -> str:
+    from spaghettilens._archive.results import interval_text
+
+    return interval_text(row["einstein_radius"], "″") if row["einstein_radius"] else "none"

@@ -1,0 +1,1 @@
+"""From many candidates to a ranked, graded table, with a first model of each."""

@@ -1,0 +1,247 @@
+"""What there is to inspect: cutouts in folders, or a catalogue's positions in mosaics."""
+
+import hashlib
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+from spaghettilens._errors import InputError
+from spaghettilens._formats.catalogue import CatalogueRow, read_catalogue
+from spaghettilens._formats.cells import TEXT_ENDINGS
+from spaghettilens._formats.fields import Field, group_fields
+from spaghettilens._formats.image_names import is_fits
+from spaghettilens._formats.images import read_observation
+from spaghettilens._formats.sidecars import sidecars_of
+from spaghettilens._imaging.observation import Observation
+from spaghettilens._imaging.sky import SkyFrame
+
+WORKSPACE_ENDING = ".triage"
+DEFAULT_SIZE = 12.0  # arcsec
+
+_SAMPLE_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One thing to model. With a `size` it is cut from its files at `position`."""
+
+    name: str
+    files: tuple[Path, ...] = ()
+    position: tuple[float, float] | None = None
+    size: float | None = None
+    pixel_scale: float | None = None
+    z_lens: float | None = None
+    z_source: float | None = None
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The user's paths, sorted out."""
+
+    catalogues: dict[Path, list[CatalogueRow]]
+    images: list[Path]
+
+    @property
+    def rows(self) -> list[CatalogueRow]:
+        return [row for rows in self.catalogues.values() for row in rows]
+
+    @property
+    def has_bare_positions(self) -> bool:
+        """Whether the images are mosaics, in which the catalogue's positions are to be found."""
+        return any(row.position and not row.files for row in self.rows)
+
+
+def sort_inputs(paths: Iterable[str | os.PathLike[str]]) -> Inputs:
+    """Tell catalogues from images. A catalogue that cannot be read is one bad row."""
+    inputs = Inputs({}, [])
+    for path in dict.fromkeys(Path(path).absolute() for path in paths):
+        if path.suffix.lower() in TEXT_ENDINGS and not path.is_dir():
+            try:
+                inputs.catalogues[path] = read_catalogue(path)
+            except InputError as error:
+                inputs.catalogues[path] = [CatalogueRow(path.name, problem=str(error))]
+        elif is_fits(path) and (rows := _fits_catalogue(path)):
+            inputs.catalogues[path] = rows
+        else:
+            inputs.images.append(path)
+    return inputs
+
+
+def find_candidates(
+    inputs: Inputs, pixel_scale: float | None = None, size: float | None = None
+) -> list[Candidate]:
+    """Every candidate, under a name of its own. One that cannot be used has a `problem`."""
+    fields, problems = _fields(inputs.images)
+    in_mosaics = inputs.has_bare_positions
+    if in_mosaics and not fields:
+        cause = problems[0].problem if problems else "Give the mosaic too."
+        raise InputError(f"The catalogue has positions, but no images to cut them from. {cause}")
+    mosaics = _Mosaics(fields if in_mosaics else [])
+    candidates = [_from_row(row, mosaics, pixel_scale, size) for row in inputs.rows]
+    if not in_mosaics:
+        uses = Counter(field.name for field in fields)
+        for field in fields:
+            folder = field.paths[0].parent.name
+            name = field.name if uses[field.name] == 1 else f"{folder}/{field.name}"
+            candidates.append(Candidate(name, field.paths, pixel_scale=pixel_scale))
+    return list(_uniquely_named([*candidates, *problems, *mosaics.problems]))
+
+
+def load_candidate(candidate: Candidate) -> Observation:
+    """The candidate's images, named after it."""
+    if candidate.problem:
+        raise InputError(candidate.problem)
+    if candidate.size is None or candidate.position is None:
+        observation = read_observation(*candidate.files, pixel_scale=candidate.pixel_scale)
+    else:
+        observation = _mosaic(candidate.files, _digest(candidate.files))
+        if not _covers(observation, candidate.position):
+            ra, dec = candidate.position
+            raise InputError(f"RA {ra:.5f}°, Dec {dec:+.5f}° is outside the images.")
+        observation = observation.in_frame(SkyFrame(*candidate.position))
+        observation = observation.cutout(0, 0, candidate.size / 2)
+    return replace(observation, name=candidate.name)
+
+
+def fingerprint(candidate: Candidate) -> str:
+    """Changes with whatever would change the result, but not when the files are moved."""
+    where = candidate.position if candidate.size else None
+    asked = (where, candidate.size, candidate.pixel_scale, candidate.z_lens, candidate.z_source)
+    text = f"{candidate.name} {asked} {_digest(candidate.files)}"
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+class _Mosaics:
+    def __init__(self, fields: Sequence[Field]) -> None:
+        self.problems: list[Candidate] = []
+        self._opened: list[tuple[Field, Observation]] = []
+        for field in fields:
+            try:
+                self._opened.append((field, _mosaic(field.paths, _digest(field.paths))))
+            except InputError as error:
+                self.problems.append(Candidate(field.name, problem=str(error)))
+        if fields and not self._opened:
+            raise InputError(self.problems[0].problem)
+
+    def files_at(self, position: tuple[float, float]) -> tuple[Path, ...]:
+        """Of overlapping tiles, the one whose middle is nearest."""
+
+        def distance(opened: tuple[Field, Observation]) -> float:
+            frame = opened[1].frame
+            covered = frame is not None and _covers(opened[1], position)
+            return math.hypot(*frame.from_sky(*position)) if frame and covered else math.inf
+
+        return min(self._opened, key=distance)[0].paths
+
+
+def _from_row(
+    row: CatalogueRow, mosaics: _Mosaics, pixel_scale: float | None, size: float | None
+) -> Candidate:
+    files, cut = row.files, row.size
+    if row.position and not files:
+        files, cut = mosaics.files_at(row.position), size or row.size or DEFAULT_SIZE
+    return Candidate(
+        row.name,
+        tuple(Path(os.path.normpath(file)) for file in files),
+        row.position,
+        cut,
+        row.pixel_scale or pixel_scale,
+        row.z_lens,
+        row.z_source,
+        row.problem,
+    )
+
+
+def _fits_catalogue(path: Path) -> list[CatalogueRow]:
+    """The rows of a FITS file that has a catalogue and no image."""
+    from spaghettilens._formats.fits_planes import read_planes
+
+    with suppress(InputError):
+        read_planes(path, load=False)
+        return []
+    with suppress(InputError):
+        return read_catalogue(path)
+    return []
+
+
+def _fields(paths: Sequence[Path]) -> tuple[list[Field], list[Candidate]]:
+    """The fields in files, in folders and in all their subfolders; and the paths that have none."""
+    files = [path for path in paths if path.is_file()]
+    fields, problems = group_fields(files), []
+    for path in (path for path in paths if not path.is_file()):
+        found = []
+        for folder in _folders(path):
+            try:
+                inside = group_fields([folder])
+            except InputError as error:
+                problems.append(Candidate(folder.name, problem=str(error)))
+                continue
+            # A subfolder that holds one field is named for it.
+            own = len(inside) == 1 and (folder != path or len(inside[0].paths) > 1)
+            found += [Field(folder.name, inside[0].paths)] if own else inside
+        if not found:
+            cause = "holds no images" if path.is_dir() else "does not exist"
+            problems.append(Candidate(path.name, problem=f"{path} {cause}."))
+        fields += found
+    return list({field.paths: field for field in fields}.values()), problems
+
+
+def _folders(top: Path) -> Iterator[Path]:
+    seen = set()
+    for folder, inner, _ in os.walk(top, followlinks=True):
+        real = os.path.realpath(folder)
+        hidden = (".", "__MACOSX")
+        inner[:] = sorted(
+            name
+            for name in inner
+            if real not in seen and not (name.startswith(hidden) or name.endswith(WORKSPACE_ENDING))
+        )
+        if real not in seen:
+            yield Path(folder)
+        seen.add(real)
+
+
+def _uniquely_named(candidates: list[Candidate]) -> Iterator[Candidate]:
+    taken, uses = {candidate.name for candidate in candidates}, Counter[str]()
+    for candidate in candidates:
+        name = candidate.name
+        uses[name] += 1
+        if uses[name] > 1:
+            while (name := f"{candidate.name} ({uses[candidate.name]})") in taken:
+                uses[candidate.name] += 1
+            taken.add(name)
+        yield replace(candidate, name=name)
+
+
+@lru_cache(maxsize=4)
+def _mosaic(files: tuple[Path, ...], digest: str) -> Observation:
+    observation = read_observation(*files)
+    if observation.frame is None:
+        raise InputError(f"{files[0].name} has no WCS, so positions cannot be found in it.")
+    return observation
+
+
+def _covers(observation: Observation, position: tuple[float, float]) -> bool:
+    frame = observation.frame
+    return bool(frame and any(b.covers(*frame.from_sky(*position)) for b in observation.bands))
+
+
+def _digest(files: tuple[Path, ...]) -> str:
+    """Stands for the content of files and their sidecars, from samples that are quick to read."""
+    digest = hashlib.sha256()
+    for path in sorted(files):
+        with suppress(OSError, InputError):
+            for part in (path, *sidecars_of(path)):
+                length = part.stat().st_size
+                digest.update(str(length).encode())
+                with part.open("rb") as file:
+                    for start in (0, length // 2, length * 3 // 4):
+                        file.seek(start)
+                        digest.update(file.read(_SAMPLE_BYTES))
+    return digest.hexdigest()

@@ -1,0 +1,159 @@
+"""One person's way through the candidates: their order, the place reached, and the grades."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+from spaghettilens._errors import InputError
+from spaghettilens._formats.atomic import safe_file_name
+from spaghettilens._formats.journal import append_record, read_records
+from spaghettilens._triage.candidates import (
+    WORKSPACE_ENDING,
+    Candidate,
+    Inputs,
+    find_candidates,
+)
+from spaghettilens._triage.grades import GRADES, Opinion
+from spaghettilens._triage.table import ranked
+from spaghettilens._triage.workspace import Workspace, workspace_beside
+
+ORDERS = ("as listed", "by score", "by grade", "by name")
+FILTERS = {
+    "all": ("", *GRADES),
+    "ungraded": ("",),
+    "A, B and C": GRADES[:3],
+    **{grade: (grade,) for grade in GRADES},
+}
+
+
+@dataclass(frozen=True)
+class View:
+    """Which candidates are listed, and in what order."""
+
+    order: str = ORDERS[0]
+    grades: str = "all"
+    least_score: float = 0.0
+
+
+class Inspection:
+    """The list is drawn up when the view is set, so that grading does not shuffle it."""
+
+    def __init__(self, candidates: Sequence[Candidate], workspace: Workspace, grader: str) -> None:
+        self.candidates, self.workspace, self.grader = list(candidates), workspace, grader
+        self.listed: list[Candidate] = []
+        self.index = 0
+        *_, stopped = {"name": None, "view": {}}, *read_records(self._bookmarks)
+        self._list(View(**stopped["view"]), stopped["name"])
+
+    @property
+    def current(self) -> Candidate | None:
+        return self.listed[self.index] if self.listed else None
+
+    @property
+    def graded(self) -> int:
+        return sum(bool(self.opinion(candidate).grade) for candidate in self.candidates)
+
+    def opinion(self, candidate: Candidate) -> Opinion:
+        return self.workspace.grades.opinion(candidate.name, self.grader)
+
+    def score(self, candidate: Candidate) -> float | None:
+        outcome = self.workspace.outcomes.get(candidate.name)
+        return None if outcome is None else outcome.score
+
+    def upcoming(self, direction: int = 1) -> Iterator[int]:
+        """The places that steps would reach. They pass over scores that have turned out too low."""
+        places = range(self.index + direction, len(self.listed) if direction > 0 else -1, direction)
+        return (n for n in places if self._scores_enough(self.listed[n]))
+
+    def nearby(self, ahead: int, behind: int = 0) -> list[Candidate]:
+        """The present candidate and those around it, the soonest needed first."""
+        places = [self.index, *islice(self.upcoming(), ahead), *islice(self.upcoming(-1), behind)]
+        return [self.listed[n] for n in places] if self.listed else []
+
+    def go_to(self, index: int) -> None:
+        self.index = index
+        self._bookmark()
+
+    def set_view(self, view: View) -> None:
+        """A new order starts from its top. A new filter stays on the candidate, if it can."""
+        staying = self.current if view.order == self.view.order else None
+        self.workspace.grades.reload()
+        self._list(view, staying.name if staying else None)
+        self._bookmark()
+
+    def record(self, *, grade: str | None = None, note: str | None = None) -> None:
+        """Grade the present candidate, or change its note."""
+        if not self.grader:
+            raise InputError("Grades are signed. Give your name first.")
+        if self.current is not None:
+            self.workspace.grades.record(self.current.name, self.grader, grade=grade, note=note)
+
+    def set_pixel_scale(self, pixel_scale: float) -> None:
+        """For the images that have no WCS."""
+        scaled = {c.name: replace(c, pixel_scale=pixel_scale) for c in self.candidates}
+        self.candidates = list(scaled.values())
+        self.listed = [scaled[candidate.name] for candidate in self.listed]
+        append_record(_scales(self.workspace), {"pixel_scale": pixel_scale})
+
+    @property
+    def _bookmarks(self) -> Path:
+        return self.workspace.folder / "bookmarks" / f"{safe_file_name(self.grader)}.jsonl"
+
+    def _bookmark(self) -> None:
+        name = self.current.name if self.current else None
+        append_record(self._bookmarks, {"name": name, "view": asdict(self.view)})
+
+    def _scores_enough(self, candidate: Candidate) -> bool:
+        score = self.score(candidate)
+        return score is None or score >= self.view.least_score
+
+    def _list(self, view: View, wanted: str | None) -> None:
+        self.view, ordered = view, self.candidates
+        if view.order == "by name":
+            ordered = sorted(ordered, key=lambda candidate: candidate.name.casefold())
+        elif view.order != "as listed":
+            ordered = ranked(ordered, self.workspace)
+        if view.order == "by grade":
+            ranks = {grade: rank for rank, grade in enumerate(GRADES)}
+            ordered.sort(key=lambda candidate: ranks.get(self.opinion(candidate).grade, len(ranks)))
+        shown = FILTERS[view.grades]
+        self.listed = [
+            candidate
+            for candidate in ordered
+            if (view.grades == "all" or self.opinion(candidate).grade in shown)
+            and self._scores_enough(candidate)
+        ]
+        self.index = next((n for n, c in enumerate(self.listed) if c.name == wanted), 0)
+
+
+def open_inspection(inputs: Inputs, grader: str) -> Inspection:
+    """The queue of some inputs, where this person left it."""
+    workspace = Workspace(_workspace_folder(inputs))
+    workspace.grades.adopt(inputs.rows)
+    scales = [record["pixel_scale"] for record in read_records(_scales(workspace))]
+    return Inspection(find_candidates(inputs, scales[-1] if scales else None), workspace, grader)
+
+
+def _scales(workspace: Workspace) -> Path:
+    return workspace.folder / "pixel-scale.jsonl"
+
+
+def _workspace_folder(inputs: Inputs) -> Path:
+    """Beside a catalogue or inside a folder. Where that is read-only, among the user's own data."""
+    if inputs.catalogues:
+        folder = workspace_beside(next(iter(inputs.catalogues)))
+    else:
+        first = inputs.images[0]
+        folder = (first if first.is_dir() else first.parent) / f"queue{WORKSPACE_ENDING}"
+    if os.access(folder if folder.exists() else folder.parent, os.W_OK):
+        return folder
+    from platformdirs import user_data_path
+
+    place = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:12]
+    return (
+        user_data_path("spaghettilens")
+        / f"{safe_file_name(folder.parent.name)}-{place}{WORKSPACE_ENDING}"
+    )

@@ -1,0 +1,97 @@
+"""Model one candidate, and sum up what came of it in plain values."""
+
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from spaghettilens._archive.files import MODEL_ENDING, save_model
+from spaghettilens._archive.model import Model, sky_position
+from spaghettilens._failures import collected_warnings, failure_message
+from spaghettilens._formats.atomic import safe_file_name
+from spaghettilens._triage.automatic import first_model
+from spaghettilens._triage.candidates import Candidate, fingerprint, load_candidate
+
+
+@dataclass(frozen=True)
+class Task:
+    """A candidate, and the folder for its model."""
+
+    candidate: Candidate
+    models: Path
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """With a `message` it is an error. `model` names a file in the task's folder."""
+
+    name: str
+    fingerprint: str = ""
+    message: str = ""
+    score: float | None = None
+    reasons: tuple[str, ...] = ()
+    position: tuple[float, float] | None = None
+    einstein_radius: dict[str, float] | None = None
+    images: list[dict[str, Any]] | None = None
+    fit: dict[str, float] | None = None
+    mass: float | None = None
+    z_lens: float | None = None
+    z_source: float | None = None
+    model: str | None = None
+    model_id: str | None = None
+    revised_by: str | None = None
+    seconds: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def assess(task: Task) -> Outcome:
+    """What a worker does. Any failure becomes the outcome's message."""
+    candidate, start = task.candidate, time.perf_counter()
+    outcome = Outcome(candidate.name, fingerprint(candidate), position=candidate.position)
+    try:
+        with collected_warnings() as warnings:
+            outcome = _modelled(task, outcome)
+    except Exception as error:
+        return replace(outcome, message=failure_message(error))
+    return replace(outcome, seconds=time.perf_counter() - start, warnings=tuple(warnings))
+
+
+def crashed(task: Task) -> Outcome:
+    """The outcome of a task that took down the processes that tried it."""
+    message = "The worker died on this candidate again and again, perhaps for lack of memory."
+    return Outcome(task.candidate.name, fingerprint(task.candidate), message)
+
+
+def with_model(outcome: Outcome, model: Model, file: Path) -> Outcome:
+    """The outcome with the results of a saved model."""
+    results, diagram = model.results, model.ensemble.diagram
+    return replace(
+        outcome,
+        message="",
+        position=sky_position(model) or outcome.position,
+        einstein_radius={key: float(value) for key, value in results["einstein_radius"].items()},
+        images=results["images"],
+        fit=results.get("fit"),
+        mass=float(results["mass"]["median"]) if "mass" in results else None,
+        z_lens=diagram.z_lens,
+        z_source=diagram.z_source,
+        model=file.name,
+        model_id=model.id,
+    )
+
+
+def _modelled(task: Task, outcome: Outcome) -> Outcome:
+    candidate = task.candidate
+    observation = load_candidate(candidate)
+    if observation.frame is not None and outcome.position is None:
+        ra, dec = observation.frame.to_sky(*observation.sharpest.middle)
+        outcome = replace(outcome, position=(float(ra), float(dec)))
+    found = first_model(observation, z_lens=candidate.z_lens, z_source=candidate.z_source)
+    outcome = replace(outcome, score=found.score, reasons=found.reasons)
+    if found.ensemble is None:
+        return outcome
+    comment = f"First model, score {found.score:.2f}. {' '.join(found.reasons)}"
+    model = Model(found.ensemble, observation, comment=comment, author="automatic", fit=found.fit)
+    # Named by its input, so that a task done again after a crash leaves one file and not two.
+    name = f"{safe_file_name(candidate.name)}-{outcome.fingerprint[:8]}{MODEL_ENDING}"
+    return with_model(outcome, model, save_model(model, task.models / name, overwrite=True))

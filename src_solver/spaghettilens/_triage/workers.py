@@ -1,0 +1,147 @@
+"""Running one function over many items, in local processes or on a Dask cluster."""
+
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from itertools import islice
+from typing import Any, TypeVar
+
+from spaghettilens._errors import CancelledError, SpaghettiError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# A worker may be killed once by chance. An item that takes down a second one is the cause.
+_ATTEMPTS = 2
+_CONNECT_SECONDS = 15
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+
+
+class Worker:
+    """One process, started when first needed and again if it has died.
+
+    A pool would do, but the death of one of its processes ends the work of all the others.
+    """
+
+    def __init__(self) -> None:
+        self._executor: Any = None
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def submit(self, function: Callable[[Item], Result], item: Item) -> Future[Result]:
+        from loky import BrokenProcessPool, ProcessPoolExecutor
+
+        with self._lock:
+            if self._closed:
+                raise CancelledError("The worker is closed.")
+            if self._executor is not None:
+                with suppress(BrokenProcessPool):
+                    return self._executor.submit(function, item)
+                self._executor.shutdown()
+            self._executor = ProcessPoolExecutor(
+                max_workers=1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+            return self._executor.submit(function, item)
+
+    def close(self) -> None:
+        """End the process at once. Any thread may call this."""
+        with self._lock:
+            self._closed = True
+            if self._executor is not None:
+                self._executor.shutdown(kill_workers=True)
+
+
+def run_locally(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
+) -> Iterator[tuple[Item, Result | None]]:
+    """Each item with its result as it finishes, or with None if it kills its workers."""
+    from loky import BrokenProcessPool, cpu_count
+
+    crew = [Worker() for _ in range(workers or cpu_count())]
+    idle = list(crew)
+    waiting = deque((item, 1) for item in items)
+    running: dict[Future[Result], tuple[Worker, Item, int]] = {}
+    try:
+        while waiting or running:
+            while idle and waiting:
+                worker, (item, attempt) = idle.pop(), waiting.popleft()
+                running[worker.submit(function, item)] = worker, item, attempt
+            # With a timeout, because Windows does not interrupt an endless wait for Ctrl+C.
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                worker, item, attempt = running.pop(future)
+                idle.append(worker)
+                if not isinstance(future.exception(), BrokenProcessPool):
+                    yield item, future.result()
+                elif attempt < _ATTEMPTS:
+                    waiting.appendleft((item, attempt + 1))
+                else:
+                    yield item, None
+    finally:
+        for worker in crew:
+            worker.close()
+
+
+def run_on_cluster(
+    function: Callable[[Item], Result], items: Iterable[Item], address: str
+) -> Iterator[tuple[Item, Result | None]]:
+    """Like `run_locally`, on the Dask cluster whose scheduler is at `address`."""
+    with _connect(address) as client:
+        from distributed import KilledWorker, as_completed
+
+        waiting = iter(items)
+        running: dict[Any, Item] = {}
+        finished = as_completed(loop=client.loop)
+
+        def top_up() -> None:
+            # A few tasks a thread keep the cluster busy, without the scheduler holding them all.
+            room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
+            for item in islice(waiting, max(room, 0)):
+                future = client.submit(function, item, pure=False)
+                running[future] = item
+                finished.add(future)
+
+        top_up()
+        for future in finished:
+            try:
+                result = future.result()
+            except KilledWorker:
+                result = None
+            except Exception as error:
+                raise SpaghettiError(
+                    f"The cluster at {address} failed ({type(error).__name__}: {error}). Is it "
+                    "still up, with spaghettilens installed on its workers? Run again to resume."
+                ) from error
+            yield running.pop(future), result
+            top_up()
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SpaghettiError(
+            "A cluster needs Dask: pip install 'napari-spaghettilens[cluster]'."
+        ) from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SpaghettiError(f"No Dask scheduler answers at {address}: {error}") from error
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl+C to the parent, and do not outlive it if it is killed."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,51 @@
+"""The folder that holds one triage's results, models and grades."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from spaghettilens._formats.journal import append_record, read_records
+from spaghettilens._triage.candidates import WORKSPACE_ENDING, Candidate, fingerprint
+from spaghettilens._triage.grades import GradeBook
+from spaghettilens._triage.outcome import Outcome, Task
+
+
+def workspace_beside(table: Path) -> Path:
+    """ranked.csv goes with ranked.triage."""
+    return table.with_suffix(WORKSPACE_ENDING)
+
+
+class Workspace:
+    """Nothing is written until there is something to keep."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+        self.models = self.folder / "models"
+        self.grades = GradeBook(self.folder / "grades")
+        self.outcomes: dict[str, Outcome] = {}
+        self._journal = self.folder / "results.jsonl"
+        for record in read_records(self._journal):
+            tuples = {k: tuple(record[k]) for k in ("reasons", "warnings", "position") if record[k]}
+            self._take(Outcome(**{**record, "reasons": (), "warnings": (), **tuples}))
+
+    def task(self, candidate: Candidate) -> Task:
+        return Task(candidate, self.models)
+
+    def finished(self, candidate: Candidate) -> Outcome | None:
+        """The candidate's result, unless it was an error or its input has changed since."""
+        outcome = self.outcomes.get(candidate.name)
+        if outcome is None or outcome.message or outcome.fingerprint != fingerprint(candidate):
+            return None
+        return outcome
+
+    def record(self, outcome: Outcome) -> None:
+        """Keep an outcome, which is on the disk when this returns."""
+        if outcome != self.outcomes.get(outcome.name):
+            append_record(self._journal, asdict(outcome))
+            self._take(outcome)
+
+    def _take(self, new: Outcome) -> None:
+        old = self.outcomes.get(new.name)
+        # A first model that arrives late must not replace what a person has made of the lens.
+        if old and old.revised_by and not new.revised_by and old.fingerprint == new.fingerprint:
+            new = Outcome(**{**vars(old), "score": new.score, "reasons": new.reasons})
+        self.outcomes[new.name] = new
