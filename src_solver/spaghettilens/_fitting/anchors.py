@@ -25,12 +25,14 @@ class Anchors:
 
     @classmethod
     def of(
-        cls, diagram: Diagram, settings: Settings, lens: Deflector, errors: Array, slack: float
+        cls, diagram: Diagram, settings: Settings, lens: Deflector, errors: Array, slack: Array
     ) -> "Anchors":
         """Each mark may be `errors` arcsec off as `lens` shows it, and `slack` in the source."""
         table, images = image_table(diagram, settings), positions(diagram.all_images)
         jacobians = _jacobians(lens, images, table["strength"])
-        spreads = errors[:, None, None] ** 2 * (jacobians @ jacobians) + slack**2 * np.eye(2)
+        spreads = errors[:, None, None] ** 2 * (jacobians @ jacobians) + np.multiply.outer(
+            slack**2, np.eye(2)
+        )
         white = linalg.block_diag(*np.linalg.inv(np.linalg.cholesky(spreads)))
         moves = white @ np.kron(np.eye(len(diagram.sources))[table["source"]], np.eye(2))
         whitening = linalg.null_space(moves.T).T @ white

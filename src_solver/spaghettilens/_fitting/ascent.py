@@ -13,7 +13,7 @@ from spaghettilens._types import Array, Progress
 
 # In units of each parameter's prior width.
 _NUDGE = 1e-3
-_STEP_FRACTIONS = (1.0, 0.4, 0.1)
+_STEP_FRACTIONS, _LONG_STEP = (1.0, 0.4, 0.1), 2.5
 # A gain in log evidence below this is not worth another step.
 _NEGLIGIBLE = 0.3
 
@@ -70,7 +70,8 @@ def ascend(
         if step == steps:
             break
         move = _bounded_move(family, here.parameters, gradient, curvature)
-        better = _first_gain(family, here, move, temperatures)
+        promise = gradient @ (move / family.width) / 2
+        better = _first_gain(family, here, move, promise, temperatures)
         if better is None:
             break
         gain, here = better.height(temperatures) - here.height(temperatures), better
@@ -99,13 +100,21 @@ def _residuals(family: Family, parameters: Array, lens: Deflector) -> Array:
 
 
 def _first_gain(
-    family: Family, here: _Station, move: Array, temperatures: Sequence[float]
+    family: Family, here: _Station, move: Array, promise: float, temperatures: Sequence[float]
 ) -> _Station | None:
     scenes = [inversion.scene for inversion in here.inversions]
-    for fraction in _STEP_FRACTIONS:
+
+    def go(fraction: float) -> _Station:
         parameters = np.clip(here.parameters + fraction * move, family.low, family.high)
-        there = _visit(family, parameters, scenes, here)
-        if there.height(temperatures) > here.height(temperatures):
+        return _visit(family, parameters, scenes, here)
+
+    for fraction in _STEP_FRACTIONS:
+        there = go(fraction)
+        gain = there.height(temperatures) - here.height(temperatures)
+        # Noise in the source makes the evidence look more sharply curved than it is.
+        if fraction == 1 and gain > 1.3 * promise:
+            return max(there, go(_LONG_STEP), key=lambda station: station.height(temperatures))
+        if gain > 0:
             return there
     return None
 

@@ -15,8 +15,6 @@ from spaghettilens._mass.scatter import scatter_modes
 from spaghettilens._mass.tiling import tile_smooth_lens
 from spaghettilens._types import Array
 
-# As a fraction of the lens's size: what the tiles' modes still cannot bend a ray by.
-_ROUGHNESS = 0.002
 # No mode may go beyond this many of its prior's widths.
 _MOST_SCATTER = 5.0
 
@@ -34,7 +32,7 @@ class FreeFormFamily:
 
     @cached_property
     def anchors(self) -> Anchors:
-        return self.smooth.anchors(self.best_smooth, _ROUGHNESS)
+        return self.smooth.anchors(self.best_smooth, firm=True)
 
     @cached_property
     def _modes(self) -> Array:

@@ -14,6 +14,8 @@ _ROUNDS = 9
 # Real galaxies depart from ellipses by this fraction, and point sources from the PSF by that.
 _GALAXY_ERROR = 0.02
 _POINT_ERROR = 0.1
+# A point with more than this beside it is a knot in an arc, and soon ceases to be trusted.
+_LEFT_BY_A_POINT = 0.15
 _ELLIPTICITY_PRIOR = 0.3
 _TWIST_PRIOR = 0.05
 _MOST_FOUND_POINTS = 5
@@ -51,20 +53,39 @@ def fit_light(pixels: Pixels, galaxies: Array, points: Array) -> LightFit:
     start, excess = first_guess(pixels, galaxies, points)
     canvas = Canvas(pixels.data.shape, pixels.psf)
     layout = start
+    trusted: Array | slice = slice(None)
     weights = 1 / (pixels.noise**2 + excess**2 + (_GALAXY_ERROR * pixels.data) ** 2)
     for number in range(_ROUNDS):
-        settling = number < _ROUNDS // 2
         fit = _fit_amplitudes(pixels, Drawing(canvas, layout), layout, weights)
-        weights = _weights(pixels, fit, settling)
+        weights = _weights(pixels, fit, trusted)
         fit = _fit_amplitudes(pixels, fit.drawing, layout, weights)
         if number == _ROUNDS - 1:
             break
-        weights = _weights(pixels, fit, settling)
+        weights = _weights(pixels, fit, trusted)
+        if number == _ROUNDS // 2 - 1:
+            trusted = arc_fractions(pixels, fit) < _LEFT_BY_A_POINT
         layout = _improve_layout(pixels, fit, start, weights)
         if number == 1 and not len(points):
             found = _leftover_peaks(pixels, fit)
             start, layout = replace(start, points=found), replace(layout, points=found)
     return fit
+
+
+def point_peaks(pixels: Pixels, fit: LightFit) -> Array:
+    return fit.amplitudes[fit.layout.galaxy_components :] * pixels.psf.max()
+
+
+def arc_fractions(pixels: Pixels, fit: LightFit) -> Array:
+    """For each point, the most light that is left beside it, as a fraction of its peak."""
+    left = np.where(np.isfinite(pixels.noise), pixels.data - fit.galaxies - fit.points, 0)
+    left[near(left.shape, fit.layout.points, 0.55 * pixels.fwhm)] = 0
+    left = ndimage.gaussian_filter(left, pixels.fwhm / 4)
+    beside = [
+        left[near(left.shape, p[None], 1.5 * pixels.fwhm)].max(initial=0) for p in fit.layout.points
+    ]
+    return beside / np.maximum(
+        point_peaks(pixels, fit), np.median(pixels.noise[np.isfinite(pixels.noise)])
+    )
 
 
 def significance(residual: Array, noise: Array, fwhm: float) -> Array:
@@ -73,7 +94,7 @@ def significance(residual: Array, noise: Array, fwhm: float) -> Array:
     return ndimage.gaussian_filter(residual / noise, width) * (2 * np.sqrt(np.pi) * width)
 
 
-def _weights(pixels: Pixels, fit: LightFit, settling: bool) -> Array:
+def _weights(pixels: Pixels, fit: LightFit, trusted: Array | slice) -> Array:
     galaxies, points = fit.galaxies, fit.points
     residual = pixels.data - galaxies - points
     slack = _GALAXY_ERROR * (galaxies - fit.amplitudes[0])
@@ -85,8 +106,8 @@ def _weights(pixels: Pixels, fit: LightFit, settling: bool) -> Array:
     excess[near(excess.shape, fit.layout.galaxies[:, :2], 0.7 * pixels.fwhm + 0.5)] = 0
     trust = 1 / (1 + (excess / 2) ** 2) ** 1.5 / (1 + (residual / noise / 6) ** 2)
     weights = trust / noise**2
-    # At first a point's core is trusted evenly, or one that starts too faint or aside stays so.
-    for point in fit.layout.points if settling else ():
+    # A point's core is trusted evenly, or one that is too faint or aside would stay so.
+    for point in fit.layout.points[trusted]:
         core = near(weights.shape, point[None], 0.8 * pixels.fwhm + 0.5)
         peak = (pixels.data - galaxies)[core].max(initial=0)
         weights[core] = 1 / (noise[core] ** 2 + (_POINT_ERROR * peak) ** 2)

@@ -68,7 +68,7 @@ def _spoke_image(spokes: Array, centre: Array, shape: tuple[int, ...]) -> Array:
 def _flattest_isophote(spokes: Array, noise: float, fwhm: float) -> tuple[float, float, float]:
     """Its axis ratio, twice the angle of its long axis, and its half-length."""
     turns = np.exp(1j * np.arange(len(spokes)) * math.tau / len(spokes))
-    flattest = (1.0, 0.0, 0.0)
+    isophotes = [(1.0, 0.0, 0.0)] * 2
     for fraction in (0.3, 0.15, 0.07, 0.03):
         level = fraction * spokes[:, 0].mean()
         radii = (spokes > level).sum(axis=1)
@@ -77,8 +77,10 @@ def _flattest_isophote(spokes: Array, noise: float, fwhm: float) -> tuple[float,
             wave = np.mean(turns / radii**2) * 2 / np.mean(1 / radii**2)
             depth = min(abs(wave), 0.9)
             ratio = math.sqrt((1 - depth) / (1 + depth))
-            flattest = min(flattest, (ratio, float(np.angle(-wave)), float(radii.max())))
-    return flattest
+            isophotes.append((ratio, float(np.angle(-wave)), float(radii.max())))
+    # One flat isophote alone may have run into an arc.
+    flattest, runner_up, *_ = sorted(isophotes)
+    return flattest if runner_up[0] < 1.3 * _DISC_AXIS_RATIO else runner_up
 
 
 def _uphill(image: Array, points: Array, fwhm: float) -> Array:

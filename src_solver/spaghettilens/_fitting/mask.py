@@ -1,9 +1,15 @@
-"""The automatic choice of the pixels to fit. Positions are (column, row), lengths in pixels."""
+"""The choice of the pixels to fit. Positions are (column, row), and lengths are in pixels."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
 
+from spaghettilens._imaging.observation import Band
 from spaghettilens._types import Array
+
+# Takes arrays of x and y in arcsec, and is true where they are to be fitted.
+Mask = Callable[[Array, Array], Array]
 
 
 def automatic_mask(
@@ -33,6 +39,16 @@ def automatic_mask(
     foreign = (grown(islands_at(at_others) & ~arcs) | at_others) & ~at_marks
     within_reach = near(shape, galaxies[:1], 1.6 * radii.max() + 2 * fwhm)
     return (ring | grown(arcs) & within_reach) & ~cores & ~foreign
+
+
+def painted_mask(painted: Array, affine: Array) -> Mask:
+    """The mask that a boolean image stands for, on any band's pixels."""
+
+    def mask(x: Array, y: Array) -> Array:
+        columns, rows = Band("mask", painted, affine).to_pixel(x, y)
+        return ndimage.map_coordinates(painted, [rows, columns], order=0, mode="grid-constant")
+
+    return mask
 
 
 def near(shape: tuple[int, ...], points: Array, distance: float) -> Array:

@@ -52,7 +52,7 @@ def with_measured_psf(pixels: Pixels, light: LightFit) -> tuple[Pixels, Array] |
     best = least_squares(misfits, start, loss="soft_l1", ftol=1e-3, max_nfev=25).x
     if math.exp(0.3 * best[0]) > _WIDEST_CORE:
         return None
-    axis = np.arange(-(half := math.ceil(7 * pixels.fwhm)), half + 1)
+    axis = np.arange(-(half := math.ceil(3 * core * _WIDTHS[-1])), half + 1)
     psf = _profile(axis**2 + axis[:, None] ** 2, core, best[:4])
     psf /= psf.sum()
     return replace(pixels, psf=psf, fwhm=kernel_fwhm(psf)), points + best[4:].reshape(4, -1)[:2].T

@@ -7,6 +7,7 @@ import numpy as np
 from spaghettilens._cosmology import REFERENCE_HUBBLE
 from spaghettilens._fitting.ascent import Summit
 from spaghettilens._fitting.free_form import FreeFormFamily
+from spaghettilens._fitting.smooth_fit import SmoothFamily
 from spaghettilens._markup.diagram import Diagram, positions
 from spaghettilens._mass.constraints import Constraints, sparse_rows
 from spaghettilens._mass.draws import CHAINS, chain_lengths
@@ -21,6 +22,7 @@ _PARITY_MARGIN = 0.003
 # In pixels: the furthest that a member's image strays from the mark, and the least error claimed.
 _FURTHEST, _LEAST_ERROR = 1.5, 0.1
 _MOST_TRIES_EACH = 3
+_MODEL_ARRAYS = ("weights", "sources", "scales", "offset")
 
 
 def draw_ensemble(
@@ -30,13 +32,17 @@ def draw_ensemble(
     settings, family = tiled.smooth.settings, tiled.family
     maker = _Maker(tiled, tiled.lens(summit.parameters), diagram, pixel)
     rng, spread = np.random.default_rng(settings.seed), np.linalg.cholesky(summit.covariance)
+    errors = _pinned_errors(tiled.smooth, diagram)
     members: list[tuple[LensModel, Array, float]] = []
     for number in range(_MOST_TRIES_EACH * settings.models + 10):
         # Draws come in opposite pairs, which keeps the mean model on the summit.
         if number % 2 == 0:
             step = spread @ rng.standard_normal(len(spread))
+            slips = errors * rng.standard_normal((len(errors), 2))
         parameters = np.clip(summit.parameters + (-1) ** number * step, family.low, family.high)
-        if member := maker.member(tiled.lens(parameters), tiled.hubble(parameters)):
+        if member := maker.member(
+            tiled.lens(parameters), tiled.hubble(parameters), (-1) ** number * slips
+        ):
             members.append(member)
         if len(members) == settings.models:
             break
@@ -56,7 +62,11 @@ def draw_ensemble(
     )
 
 
-_MODEL_ARRAYS = ("weights", "sources", "scales", "offset")
+def _pinned_errors(smooth: SmoothFamily, diagram: Diagram) -> Array:
+    """The summit passes right through the pinned marks, but they too have their errors."""
+    labels = [image.label for image in smooth.diagram.all_images]
+    order = [labels.index(image.label) for image in diagram.all_images]
+    return (smooth.errors * smooth.pinned)[order, None]
 
 
 class _Maker:
@@ -78,9 +88,11 @@ class _Maker:
         self._magnifiers = np.linalg.inv(jacobians)
         self._traced = self._anchors.traced(best)
 
-    def member(self, draw: LensModel, hubble: float) -> tuple[LensModel, Array, float] | None:
+    def member(
+        self, draw: LensModel, hubble: float, slips: Array
+    ) -> tuple[LensModel, Array, float] | None:
         constraints, variables = self._constraints, self._constraints.variables
-        marks = self._anchors.images + self._displacements(draw)
+        marks = self._anchors.images + self._displacements(draw) + slips
         images = constraints.images.copy()
         images["x"], images["y"] = (marks - draw.offset).T
         margins = np.full(len(images), _PARITY_MARGIN)

@@ -7,9 +7,8 @@ all upset.
 import numpy as np
 from scipy import ndimage
 
-from spaghettilens._fitting.light_fit import LightFit
+from spaghettilens._fitting.light_fit import LightFit, arc_fractions, point_peaks
 from spaghettilens._fitting.light_model import Pixels
-from spaghettilens._fitting.mask import near
 from spaghettilens._types import Array
 
 # No PSF is known better than this fraction of its own brightness.
@@ -17,39 +16,26 @@ _PSF_ERROR = 0.04
 # Nor are its wings known better than this fraction of its peak, falling with distance.
 _WING_ERROR = 0.006
 # Arcs leave more than this fraction of a point's peak beside it.
-_MOST_LEFT_OVER = 0.14
+_MOST_LEFT_OVER = 0.13
 
 
 def looks_like_quasar(pixels: Pixels, light: LightFit) -> bool:
     """Whether the brighter half of the marked images are clearly seen, and shaped like the PSF."""
-    residual = np.where(np.isfinite(pixels.noise), pixels.data - light.galaxies - light.points, 0)
-    residual = ndimage.gaussian_filter(residual, pixels.fwhm / 4)
-    peaks = _peaks(pixels, light)
+    peaks = point_peaks(pixels, light)
     brightest = np.argsort(-peaks)[: (len(peaks) + 1) // 2]
-    if peaks[brightest].min() < 10 * np.median(pixels.noise):
-        return False
-    left_over = [
-        residual[near(residual.shape, light.layout.points[n][None], 1.5 * pixels.fwhm)].max(
-            initial=0
-        )
-        for n in brightest
-    ]
-    return bool(np.mean(left_over / peaks[brightest]) < _MOST_LEFT_OVER)
+    clear = peaks[brightest].min() > 10 * np.median(pixels.noise)
+    return bool(clear and arc_fractions(pixels, light)[brightest].mean() < _MOST_LEFT_OVER)
 
 
 def psf_error(pixels: Pixels, light: LightFit) -> Array:
     """The error in the image of the point sources that comes from not knowing the PSF exactly."""
     error = _PSF_ERROR * ndimage.maximum_filter(np.abs(light.points), 3)
     rows, columns = np.indices(error.shape)
-    for (column, row), peak in zip(light.layout.points, _peaks(pixels, light), strict=True):
+    for (column, row), peak in zip(light.layout.points, point_peaks(pixels, light), strict=True):
         # Rings, spikes and scattered light fall as the cube of the distance.
         squares = ((columns - column) ** 2 + (rows - row) ** 2) / pixels.fwhm**2
         error += _WING_ERROR * peak * (1 + squares) ** -1.5
     return error
-
-
-def _peaks(pixels: Pixels, light: LightFit) -> Array:
-    return light.amplitudes[light.layout.galaxy_components :] * pixels.psf.max()
 
 
 def point_columns(light: LightFit, fwhm: float) -> Array:

@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 from spaghettilens._errors import NoModelError
 from spaghettilens._fitting.ascent import ascend
 from spaghettilens._fitting.free_form import FreeFormFamily
+from spaghettilens._fitting.mask import Mask
 from spaghettilens._fitting.members import draw_ensemble
 from spaghettilens._fitting.new_marks import in_arrival_order, moved_marks, source_peak
-from spaghettilens._fitting.scene import Mask, Scene, prepare_scenes
+from spaghettilens._fitting.scene import Scene, prepare_scenes
 from spaghettilens._fitting.smooth_fit import SmoothFamily
 from spaghettilens._fitting.source import SourceFit, fit_scenes
 from spaghettilens._imaging.observation import Observation
+from spaghettilens._markup.diagram import Diagram
 from spaghettilens._mass.ensemble import Ensemble
 from spaghettilens._threads import serial_blas
 from spaghettilens._types import Progress, no_progress
 
-_SMOOTH_STEPS, _TILED_STEPS = 12, 5
+_SMOOTH_STEPS, _TILED_STEPS = 12, 6
+# In log evidence. Less than this comes and goes with the placing of the source's grid.
+_CLEARLY_WORSE = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,8 @@ def refine(
 
     Marks on arcs go to the images of the source's brightest point, and marks on a quasar to its
     measured images. Kinds and labels stay; the order follows the new model. The new ensemble has
-    the default prior, whichever the old one had.
+    the default prior, whichever the old one had. Where the old one fits clearly better than any
+    that is found, it is returned unchanged.
 
     Parameters
     ----------
@@ -77,10 +82,12 @@ def refine(
         scenes = prepare_scenes(observation, diagram, bands, mask, point_sources)
         before = fit_scenes(ensemble.mean, diagram, scenes, _part(progress, 0.03, 0.05))
         # If the pixels alone lead to other images than were marked, hold on to the marks.
-        for pinned, start, end in ((False, 0.05, 0.8), (True, 0.8, 0.97)):
-            smooth = SmoothFamily.of(diagram, settings, scenes, pinned=pinned)
+        for pin, start, end in ((False, 0.05, 0.8), (True, 0.8, 0.97)):
+            smooth = SmoothFamily.of(diagram, settings, scenes, pin=pin)
             if refined := _refined(smooth, scenes, _part(progress, start, end)):
                 fit = fit_scenes(refined.mean, refined.diagram, scenes, _part(progress, end, 1))
+                if fit.log_evidence < before.log_evidence - _CLEARLY_WORSE:
+                    return Refinement(ensemble, before, before)
                 return Refinement(refined, fit, before)
     raise NoModelError(
         "No mass map both fits the pixels and has the marked images. Check the kinds of the "
@@ -96,11 +103,9 @@ def _refined(smooth: SmoothFamily, scenes: Sequence[Scene], progress: Progress) 
         tiled.lens(summit.parameters),
         min(summit.inversions, key=lambda i: i.scene.fwhm),
     )
-    diagram = (
-        smooth.diagram
-        if smooth.pinned
-        else moved_marks(smooth.diagram, best, tiled.anchors, source_peak(sharpest))
-    )
+    diagram: Diagram | None = smooth.diagram
+    if not smooth.pinned.all():
+        diagram = moved_marks(smooth.diagram, best, tiled.anchors, source_peak(sharpest))
     if diagram is None:
         return None
     diagram = in_arrival_order(diagram, best, tiled.anchors)

@@ -5,7 +5,7 @@ the same marks are fitted to the same pixels, and their evidences can be compare
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,15 +19,13 @@ from spaghettilens._fitting.foreground import galaxy_terms
 from spaghettilens._fitting.lens_light import foreground, on_band, pixels_of
 from spaghettilens._fitting.light_fit import LightFit, fit_light, significance
 from spaghettilens._fitting.light_model import Pixels
-from spaghettilens._fitting.mask import automatic_mask, near
+from spaghettilens._fitting.mask import Mask, automatic_mask, near
 from spaghettilens._fitting.measured_psf import with_measured_psf
 from spaghettilens._fitting.quasars import looks_like_quasar, point_columns, psf_error
 from spaghettilens._imaging.kernels import kernel_fwhm
 from spaghettilens._imaging.observation import Band, Observation
 from spaghettilens._markup.diagram import Diagram, Point
 from spaghettilens._types import Array
-
-Mask = Callable[[Array, Array], Array]
 
 _FEWEST_PIXELS = 30
 
@@ -124,7 +122,7 @@ def _scene(
     noise = np.hypot(pixels.noise, psf_error(pixels, light) if quasar else 0)
 
     spared = near(band.shape, np.vstack([marks, galaxies]), 2 * pixels.fwhm)
-    good = np.isfinite(noise) & (spared | ~cosmic_rays(lensed - points, noise, pixels.fwhm))
+    good = np.isfinite(noise) & ~cosmic_rays(lensed - points, noise, pixels.fwhm, spared)
     data = np.where(good, lensed - points, 0)
     if drawn is None:
         seen = significance(np.where(good, lensed, 0), pixels.noise, pixels.fwhm)
@@ -146,6 +144,7 @@ def _scene(
     resolved = math.sqrt(np.sum(mask & (signal > 4))) / max(pixels.fwhm, 2)
     galaxy_light, changes = galaxy_terms(pixels, light, mask)
     extra = point_columns(light, pixels.fwhm) if quasar else changes[:0]
+    found = light.layout.points[: len(marks) * quasar]
     return Scene(
         band=replace(band, psf=pixels.psf),
         region=region,
@@ -154,7 +153,7 @@ def _scene(
         galaxies=galaxy_light,
         galaxy_changes=changes,
         point_light=points,
-        points=np.transpose(band.to_frame(*light.layout.points.T))[: len(marks) * quasar],
+        points=np.transpose(band.to_frame(*found.T)),
         nodes=int(np.clip(1.5 * resolved, *detail.nodes)),
         blurring=blurring,
         data=(pixels.data - galaxy_light - points)[mask],

@@ -21,6 +21,8 @@ from spaghettilens._types import Array, Progress, no_progress
 _ARC_ERROR, _POINT_ERROR = 1.5, 0.15
 # As fractions of the lens's size: how far mass lies from light, and what a smooth lens misses.
 _CENTRE_ERROR, _ROUGHNESS = 0.015, 0.01
+# The share of those errors that is left to a mark which is held firm.
+_FIRMNESS = 0.02
 # The prior on shear has long tails, and a Gaussian must be this much wider to cover them.
 _SHEAR_TAILS = 2.0
 
@@ -34,24 +36,26 @@ class SmoothFamily:
     problem: p.Problem
     theta: Array
     free: Array
+    # For each image: its error in arcsec, and whether its mark is to stay where it now is.
     errors: Array
-    # Whether the main source's marks are to stay where they now are.
-    pinned: bool
+    pinned: Array
 
     @classmethod
     def of(
-        cls, diagram: Diagram, settings: Settings, scenes: Sequence[Scene], *, pinned: bool = False
+        cls, diagram: Diagram, settings: Settings, scenes: Sequence[Scene], *, pin: bool = False
     ) -> "SmoothFamily":
-        """The galaxy, and a quasar's images, are first moved to where they were measured."""
+        """The galaxy, and a quasar's images, are first moved to where they were measured.
+
+        They then stay, as do further sources' marks, and with `pin` those on arcs.
+        """
         sharpest = min(scenes, key=lambda scene: scene.fwhm)
         pixel = sharpest.band.step
-        errors = np.full(len(diagram.all_images), max(diagram.position_error, _ARC_ERROR * pixel))
-        # Further sources are not fitted to the pixels, so their marks stay.
-        errors[len(diagram.images) :] = max(diagram.position_error, _POINT_ERROR * pixel)
+        main = np.arange(len(diagram.all_images)) < len(diagram.images)
         if len(sharpest.points) == len(diagram.images):
-            diagram, pinned = _snapped(diagram, sharpest.points), True
-        if pinned:
-            errors[: len(diagram.images)] = _POINT_ERROR * pixel
+            diagram, pin = _snapped(diagram, sharpest.points), True
+        pinned = pin | ~main
+        errors = np.where(pinned, _POINT_ERROR, _ARC_ERROR) * pixel
+        errors = np.where(pinned & main, errors, np.maximum(errors, diagram.position_error))
         units = p.Units.of(diagram := replace(diagram, centre=sharpest.centre))
         problem = p.problem_for(replace(diagram, position_error=float(errors[0])), settings)
         widths = problem.priors["width"]
@@ -77,12 +81,15 @@ class SmoothFamily:
         """The Hubble constant, relative to the reference."""
         return math.exp(self._theta(parameters)[p.LOG_HUBBLE])
 
-    def anchors(self, parameters: Array, roughness: float) -> Anchors:
-        slack = max(roughness * p.Units.of(self.diagram).length, 0.3 * self.errors.min())
-        return Anchors.of(self.diagram, self.settings, self.lens(parameters), self.errors, slack)
+    def anchors(self, parameters: Array, *, firm: bool = False) -> Anchors:
+        """Only a free-form lens can be held `firm`, right through the pinned marks."""
+        tight = np.where(self.pinned & firm, _FIRMNESS, 1.0)
+        slack = np.maximum(_ROUGHNESS * p.Units.of(self.diagram).length, 0.3 * self.errors)
+        lens = self.lens(parameters)
+        return Anchors.of(self.diagram, self.settings, lens, tight * self.errors, tight * slack)
 
     def family(self) -> Family:
-        anchors, priors = self.anchors(self.start, _ROUGHNESS), self.problem.priors[self.free]
+        anchors, priors = self.anchors(self.start), self.problem.priors[self.free]
 
         def misfits(parameters: Array, lens: Deflector) -> Array:
             return anchors.misfits(lens, self.hubble(parameters))

@@ -9,7 +9,8 @@ from scipy import ndimage
 
 from spaghettilens._deflector import Deflector
 from spaghettilens._fitting.inversion import Inversion, invert
-from spaghettilens._fitting.scene import Mask, Scene, prepare_scenes
+from spaghettilens._fitting.mask import Mask
+from spaghettilens._fitting.scene import Scene, prepare_scenes
 from spaghettilens._fitting.source_grid import SourceGrid
 from spaghettilens._imaging.observation import Band, Observation, centred_affine
 from spaghettilens._markup.diagram import Diagram, positions
@@ -170,7 +171,7 @@ def _band_fit(inversion: Inversion, lens: Deflector) -> BandFit:
     # In the mask's holes the picture is only for the eye, so one ray a pixel will do. Beyond the
     # mask's edge nothing is known of the source.
     traced = np.array(_quick(lens).trace(*scene.band.grid()))
-    sharp = inversion.grid.brightness(inversion.source, traced)
+    sharp = inversion.grid.brightness(inversion.source, traced).clip(min=0)
     lensed = ndimage.convolve(sharp, scene.blurring.kernel) * ndimage.binary_fill_holes(mask)
     lensed[mask] = inversion.response.image(inversion.source)
     lensed[mask] += scene.foreground[:, count:] @ inversion.foreground[count:]

@@ -1,0 +1,1 @@
+"""The panel's section on fitting the pixels."""
