@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider
+from qtpy.QtWidgets import QSizePolicy
 
 from napari_spaghettilens._data.layer_data import (
     COLOUR,
@@ -56,9 +57,10 @@ class ColourControls:
             self._align,
         )
         self._stretch = (self.red, self.green, self.blue, self.brightness, self.softening)
-        self.widget: Container[Any] = column(
-            column(*self._stretch, labels=True), row(self.difference, self.align)
-        )
+        self._composite = column(*self._stretch, labels=True)
+        self.widget: Container[Any] = column(self._composite, row(self.difference, self.align))
+        # Or a label that wraps takes its room from these.
+        self.widget.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         for control in self._stretch:
             control.changed.connect(self._draw_colour)
         for choice in (self.red, self.blue, self.difference):
@@ -73,7 +75,8 @@ class ColourControls:
             return
         self._following = True
         try:
-            self.brightness.enabled = self.softening.enabled = not observation.picture
+            for control in (self._composite, self.align):
+                control.native.setHidden(observation.picture)
             layer = view_layer(self._session.viewer, observation, DIFFERENCE)
             self.difference.value = layer is not None
             if (observation.name, names) != (self._field, self._names):

@@ -68,9 +68,9 @@ def adopt(layer: Image) -> Observation:
         observation = observation_of(layer)
     else:
         observation = observation_from_array(_pixels(layer), name=layer.name)
+    layer.units = UNITS
     layer.scale, layer.translate, layer.rotate, layer.shear = (1, 1), (0, 0), 0, [0]
     layer.affine = to_world_affine(observation.bands[0].affine)
-    layer.units = UNITS
     layer.metadata[SHOWN] = Shown(observation, band=observation.bands[0].name)
     return observation
 

@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
 
-from napari_spaghettilens._coordinates import ORIENTATION, to_world_affine
+from napari_spaghettilens._coordinates import ORIENTATION, UNITS, to_world_affine
 from napari_spaghettilens._core.layers import DATA_PREFIX, OWNED
 from napari_spaghettilens._data import foreign
 from napari_spaghettilens._data.layer_data import (
@@ -100,17 +100,27 @@ def prefer(observation: Observation) -> None:
 
 
 def bring_forward(viewer: ViewerModel, observation: Observation) -> None:
-    """Hide the other fields, which all lie around the same origin, and put north up."""
-    own = layers_of(viewer, observation)
-    if not own:
-        return
-    prefer(observation)
+    """Hide the other fields, which lie around the same origin. Put north up and marks on top."""
+    if own := layers_of(viewer, observation):
+        prefer(observation)
+        face_north(viewer)
+        viewer.canvas.overlays.scale_bar.visible = observation.scale_known
+        if not any(layer.visible for layer in own):
+            own[-1].visible = True
     for layer in image_layers(viewer):
         if shown_by(layer) and layer not in own:
             layer.visible = False
-    if not any(layer.visible for layer in own):
-        own[-1].visible = True
-    face_north(viewer)
+    images = image_layers(viewer)
+    if own := own or [layer for layer in images if foreign.is_source_of(layer, observation)]:
+        top = viewer.layers.index(own[-1])
+        # napari puts a newly opened image on top of everything.
+        buried = [
+            n
+            for n, i in enumerate(list(viewer.layers)[:top])
+            if OWNED in i.metadata and i not in images
+        ]
+        if buried:
+            viewer.layers.move_multiple(buried, top + 1)
 
 
 def face_north(viewer: ViewerModel) -> None:
@@ -150,7 +160,11 @@ def _latest(viewer: ViewerModel) -> Observation | None:
     before = observations_in(viewer)
     for observation in before:
         if observation not in _turns:
-            prefer(_joined(viewer, observation))
+            layers = layers_of(viewer, observation)
+            prefer(whole := _joined(viewer, observation))
+            # What the session loads, it also frames.
+            if whole is observation and OWNED not in layers[0].metadata:
+                viewer.fit_to_view(layers=layers)
     observations = observations_in(viewer)
     for joined in set(observations).difference(before):
         for layer in layers_of(viewer, joined):
@@ -165,12 +179,13 @@ def _take_in(viewer: ViewerModel, layer: Image) -> None:
     if path := foreign.fits_source(layer):
         if not describe_sidecar(path):
             layer_data = observation_layer_data(read_observation(path))
+            layer.units = UNITS  # Or napari warns of mixed units until the layer is gone.
             added = _insert(viewer, viewer.layers.index(layer), layer_data)
-            viewer.fit_to_view(layers=added)
+            if layer in viewer.layers.selection:
+                viewer.layers.selection.active = added[-1]
         viewer.layers.remove(layer)
     elif foreign.is_fresh_picture(layer):
         foreign.adopt(layer)
-        viewer.fit_to_view(layers=[layer])
 
 
 def _joined(viewer: ViewerModel, new: Observation) -> Observation:
@@ -204,7 +219,9 @@ def _insert(viewer: ViewerModel, index: int, layer_data: Iterable[LayerData]) ->
     selected = set(viewer.layers.selection)
     layers = [Layer.create(*each) for each in layer_data]
     for offset, layer in enumerate(layers):
-        viewer.layers.insert(index + offset, layer)
+        # Inserting anywhere but at the end confuses napari's list of layers.
+        viewer.layers.append(layer)
+        viewer.layers.move(len(viewer.layers) - 1, index + offset)
     if selected:
         viewer.layers.selection = selected
     return layers

@@ -63,7 +63,7 @@ def test_the_psf_is_measured_on_stars_and_not_on_cosmic_rays(fwhm):
     band.data[20, 30] = band.data[90, 15:18] = 900
     assert fwhm_of(band) == pytest.approx(fwhm, rel=0.08)
     (noise, psf) = calibration_notes(Observation((band,)))
-    assert "noise is estimated" in noise and "most compact sources" in psf
+    assert "Noise estimated" in noise and "most compact sources" in psf
 
 
 @given(st.floats(-0.05, 0.05), st.floats(0, 2 * np.pi))

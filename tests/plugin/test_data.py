@@ -15,7 +15,7 @@ from napari_spaghettilens._reader import get_reader
 from spaghettilens._formats import fits_planes
 from spaghettilens._formats.images import read_observation
 from spaghettilens._markup.diagram import Diagram, Image, positions
-from tests.fits_samples import DEC, STAR, flat, tan_header, write_image
+from tests.fits_samples import DEC, SHAPE, STAR, flat, star_image, tan_header, write_image
 
 PLUGIN = "napari-spaghettilens"
 DOUBLE = Diagram((0, 0), (Image(1.5, 0.5, "minimum"), Image(-0.6, -0.2, "saddle")))
@@ -102,6 +102,16 @@ def test_a_second_field_takes_over_and_the_first_can_be_chosen_again(
     assert session.viewer.scene.camera.orientation2d == ("up", "right")
 
 
+def test_a_newly_opened_field_is_framed_and_lies_under_the_marks(session, section, settle, field):
+    marks = session.layers.put("marks", (np.zeros((1, 2)), {}, "points"))
+    session.viewer.scene.camera.center = (500, 500)
+    session.viewer.open(field / "a1_g.fits")
+    settle(session)
+    image, top = session.viewer.layers
+    assert top is marks and session.viewer.layers.selection.active is image
+    assert session.viewer.scene.camera.center == pytest.approx((0, 0, 0), abs=0.5)
+
+
 def test_a_picture_is_set_upright_and_asked_for_its_scale(session, section, settle, tmp_path):
     pixels = np.zeros((41, 51, 3), np.uint8)
     pixels[12, 15] = 255
@@ -134,7 +144,7 @@ def test_another_plugins_layer_is_not_moved_until_it_is_given_a_scale(session, s
 def test_colour_controls_redraw_in_place(session, section, settle, field):
     session.load(read_observation(field))
     settle(session)
-    assert "i: No noise map" in section.notes.value
+    assert "i: Noise estimated" in section.notes.value
     composite = session.viewer.layers[-1]
     before = composite.data
     section.colour.red.value, section.colour.blue.value = "g", "i"
@@ -200,14 +210,27 @@ def test_going_to_a_position(session, section, settle, mosaic):
     )
 
 
-def test_the_window_shows_north_up_and_east_left_without_the_panel(window, qtbot, field):
-    window.open(field / "a1_i.fits", plugin=PLUGIN)
-    window.scene.camera.center = (0, 0)
-    qtbot.wait(50)
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_window_draws_the_star_where_it_is_on_the_sky(
+    window, qtbot, tmp_path, monkeypatch, lazy
+):
+    if lazy:
+        monkeypatch.setattr(fits_planes, "LARGEST_IN_MEMORY", 1000)
+    shape = (1100, 1100) if lazy else SHAPE
+    header = tan_header(-50, shape=shape, mirrored=True)
+    window.open(write_image(tmp_path / "a.fits", star_image(header, shape), header), plugin=PLUGIN)
+    qtbot.wait(20)
     assert window.canvas.overlays.scale_bar.visible
     window.canvas.overlays.scale_bar.visible = False
-    light = window.screenshot(flash=False)[..., 0]
-    rows, columns = np.nonzero(light > 200)
-    # The star is 1.7″ east and 1.2″ north of this band's middle.
-    west, south = columns.mean() - light.shape[1] / 2, rows.mean() - light.shape[0] / 2
-    assert np.degrees(np.arctan2(-west, -south)) == pytest.approx(54.3, abs=4)
+    camera = window.scene.camera
+    camera.center, camera.zoom = (0, 0), 60
+    window.screenshot(flash=False)  # The first drawing chooses the level of a mosaic.
+    light = window.screenshot(flash=False)[..., 0].astype(float)
+    light = (light - 150).clip(min=0)
+    down, right = (
+        np.average(i, weights=light) - (n - 1) / 2
+        for i, n in zip(np.indices(light.shape), light.shape, strict=True)
+    )
+    zoom = camera.zoom * light.shape[0] / window.canvas.size[0]
+    # East is left and north is up, to a tenth of a pixel.
+    assert (-right / zoom, -down / zoom) == pytest.approx((1.7, 2.3), abs=0.02)

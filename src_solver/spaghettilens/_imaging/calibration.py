@@ -68,9 +68,9 @@ def calibration_notes(observation: Observation) -> list[str]:
 def _estimates(band: Band) -> list[str]:
     notes = []
     if band.noise is None:
-        notes.append("No noise map: the noise is estimated from the pixels.")
+        notes.append("Noise estimated from the pixels.")
     if band.psf is None:
-        notes.append(f"No PSF: it is estimated {_estimated_fwhm(band)[1]}.")
+        notes.append(f"PSF estimated {_estimated_fwhm(band)[1]}.")
     return notes
 
 
@@ -83,7 +83,7 @@ def _estimated_fwhm(band: Band) -> tuple[float, str]:
         typical = 2.2 if band.step < _GROUND_PIXEL else max(3.3, 0.8 / band.step)
     if measured := star_fwhm(band.data, typical):
         return measured, "from the most compact sources"
-    return typical, "from the pixel size, for want of a star"
+    return typical, "from the pixel size alone"
 
 
 def _variance_per_unit(band: Band, data: Array, signal: Array, sky: Sky) -> float:

@@ -11,6 +11,7 @@ from spaghettilens._types import Array
 
 # White lies between these multiples of the sky's scatter.
 _WHITE = (8.0, 2000.0)
+_MOSAIC_WHITE = 100.0
 # Faint light, of at least this many times the scatter, is shown at this shade of grey.
 _FAINT, _FAINT_SHADE = 4.0, 0.25
 _LEAST_GAMMA = 0.35
@@ -36,6 +37,8 @@ def display_stretch(image: Pixels) -> Stretch:
     if not scatter:
         peak = float(values.max(initial=level)) - level
         return Stretch(level, level + (peak or max(abs(level), 1.0)), 0.5)
+    # A few patches of a mosaic may well miss everything bright.
+    peak = max(peak, _MOSAIC_WHITE * scatter) if values.size < image.size / 4 else peak
     low, high = level - scatter / 2, level + float(np.clip(peak / scatter, *_WHITE)) * scatter
     faint = (_FAINT + 0.5) * scatter / (high - low)
     return Stretch(low, high, min(max(math.log(_FAINT_SHADE, faint), _LEAST_GAMMA), 1.0))
