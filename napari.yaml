@@ -15,6 +15,15 @@ contributions:
     - id: napari-spaghettilens.write_model
       title: Save the lens model
       python_name: napari_spaghettilens._models.writer:write_model
+    - id: napari-spaghettilens.sample_quasar
+      title: Open a simulated lensed quasar
+      python_name: napari_spaghettilens._samples:quasar
+    - id: napari-spaghettilens.sample_galaxy
+      title: Open a simulated lensed galaxy
+      python_name: napari_spaghettilens._samples:galaxy
+    - id: napari-spaghettilens.sample_group
+      title: Open a simulated galaxy group
+      python_name: napari_spaghettilens._samples:group
   widgets:
     - command: napari-spaghettilens.panel
       display_name: Lens modeller
@@ -30,3 +39,13 @@ contributions:
       display_name: Lens model
       layer_types: ["image*", "shapes*", "vectors*", "points*", "labels*"]
       filename_extensions: [".spaghetti"]
+  sample_data:
+    - key: quasar
+      display_name: Lensed quasar
+      command: napari-spaghettilens.sample_quasar
+    - key: galaxy
+      display_name: Lensed galaxy
+      command: napari-spaghettilens.sample_galaxy
+    - key: group
+      display_name: Galaxy group
+      command: napari-spaghettilens.sample_group
