@@ -6,12 +6,12 @@ from typing import Any
 
 from psygnal import Signal
 
-from napari_spaghettilens._core.layers import DATA_PREFIX, OWNED
 from napari_spaghettilens._data.layer_data import LayerData
 from napari_spaghettilens._models.keeper import watch
 from napari_spaghettilens._pixels import mask_layer
 from napari_spaghettilens._pixels.drawings import arcs_layer, fit_layers
 from napari_spaghettilens._pixels.report import describe_fit, describe_refinement
+from napari_spaghettilens._pixels.stacking import lower
 from napari_spaghettilens._session import Session
 from spaghettilens._errors import InputError
 from spaghettilens._fitting.lens_light import foreground, subtract_lens_light
@@ -129,14 +129,7 @@ class PixelActions:
         )
 
     def _show_arcs(self, layer_data: LayerData) -> None:
-        session, layers = self._session, self._session.viewer.layers
-        arcs = session.layers.put(ARCS, layer_data, afresh=True)
-        # It stands in for the data, so it belongs under the model's maps.
-        outputs = (i for i in session.layers if not i.metadata[OWNED].startswith(DATA_PREFIX))
-        lowest, selected = layers.index(next(outputs)), set(layers.selection)
-        if not any(OWNED not in layer.metadata for layer in layers[lowest : layers.index(arcs)]):
-            layers.move(layers.index(arcs), lowest)
-            layers.selection = selected
+        lower(self._session, self._session.layers.put(ARCS, layer_data, afresh=True))
 
     def _show_outcome(self, outcome: _Outcome) -> None:
         session, view = self._session, self._session.layers.view

@@ -24,7 +24,7 @@ def arcs_layer(remainder: Observation) -> LayerData:
 
 
 def fit_layers(fit: SourceFit) -> dict[str, LayerData]:
-    """By the name of the view that shows each. All but the residuals are stretched like the arcs."""
+    """By the name of the view that shows each. The image and source are stretched like the arcs."""
     arcs = [replace(b.band, data=b.band.data - b.lens_light) for b in fit.bands]
     model = [replace(b.band, data=b.lensed_light) for b in fit.bands]
     sharpest = fit.bands[arcs.index(Observation(tuple(arcs)).sharpest)]

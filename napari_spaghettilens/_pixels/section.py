@@ -91,7 +91,7 @@ class PixelsSection(Container[Any]):
 
     def _follow(self) -> None:
         observation = self._session.observation
-        band_sets = _band_sets(observation) if observation else {"No image": ()}
+        band_sets = _band_sets(observation)
         if band_sets != self._band_sets:
             self._band_sets = band_sets
             self.bands.show(list(band_sets), 0)
@@ -102,8 +102,10 @@ class PixelsSection(Container[Any]):
         self.result.native.setHidden(not self.actions.text)
 
 
-def _band_sets(observation: Observation) -> dict[str, tuple[str, ...]]:
+def _band_sets(observation: Observation | None) -> dict[str, tuple[str, ...]]:
     """The first is the default: a colour set, where there are bands for one."""
+    if observation is None:
+        return {"No image": ()}
     names = tuple(band.name for band in observation.bands)
     colour = automatic_bands(observation)
     if (sharpest := observation.sharpest.name) not in colour:

@@ -70,7 +70,7 @@ def ascend(
         if step == steps:
             break
         move = _bounded_move(family, here.parameters, gradient, curvature)
-        promise = gradient @ (move / family.width) / 2
+        promise = float(gradient @ (move / family.width)) / 2
         better = _first_gain(family, here, move, promise, temperatures)
         if better is None:
             break
@@ -88,9 +88,10 @@ def _visit(
     family: Family, parameters: Array, scenes: Sequence[Scene], like: _Station | None = None
 ) -> _Station:
     lens = family.lens(parameters)
+    models = like.inversions if like else [None] * len(scenes)
     inversions = tuple(
-        invert(scene, *trace_scene(lens, family.images, scene), like and like.inversions[number])
-        for number, scene in enumerate(scenes)
+        invert(scene, *trace_scene(lens, family.images, scene), model)
+        for scene, model in zip(scenes, models, strict=True)
     )
     return _Station(parameters, lens, inversions, _residuals(family, parameters, lens))
 

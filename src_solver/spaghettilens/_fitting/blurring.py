@@ -36,10 +36,10 @@ class Blurring:
         self.pixels = int(mask.sum())
         output_of, input_of = (np.cumsum(m).reshape(m.shape) - 1 for m in (padded, lit))
 
-        whole = np.zeros((_BLOCK, _BLOCK, side, side), np.float32)
+        spread = np.zeros((_BLOCK, _BLOCK, side, side), np.float32)
         for row, column in np.ndindex(_BLOCK, _BLOCK):
-            whole[row, column, row:, column:][: len(kernel), : len(kernel)] = kernel[::-1, ::-1]
-        whole = whole.reshape(_BLOCK**2, side**2)
+            spread[row, column, row:, column:][: len(kernel), : len(kernel)] = kernel[::-1, ::-1]
+        whole = spread.reshape(_BLOCK**2, side**2)
         self._blocks = []
         for top in range(0, mask.shape[0], _BLOCK):
             for left in range(0, mask.shape[1], _BLOCK):

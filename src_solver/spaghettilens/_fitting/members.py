@@ -22,7 +22,6 @@ _PARITY_MARGIN = 0.003
 # In pixels: the furthest that a member's image strays from the mark, and the least error claimed.
 _FURTHEST, _LEAST_ERROR = 1.5, 0.1
 _MOST_TRIES_EACH = 3
-_MODEL_ARRAYS = ("weights", "sources", "scales", "offset")
 
 
 def draw_ensemble(
@@ -55,7 +54,10 @@ def draw_ensemble(
         replace(diagram, position_error=float(f"{max(error, _LEAST_ERROR * pixel):.2g}")),
         settings,
         tiled.basis,
-        *(np.array([getattr(m, name) for m in models]) for name in _MODEL_ARRAYS),
+        weights=np.array([model.weights for model in models]),
+        sources=np.array([model.sources for model in models]),
+        scales=np.array([model.scales for model in models]),
+        offsets=np.array([model.offset for model in models]),
         marks=np.array(marks),
         hubble=REFERENCE_HUBBLE * np.array(hubble),
         chains=np.repeat(np.arange(CHAINS), chain_lengths(settings.models)),

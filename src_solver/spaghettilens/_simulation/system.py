@@ -57,7 +57,9 @@ def draw_system(configuration: str, rng: np.random.Generator) -> System:
             lens, smooth.galaxies, _draw_source(configuration, lens, radius, rng), radius
         )
         images = system.diagram.images
-        marks = np.array([complex(mark.x, mark.y) for mark in (*images, *smooth.galaxies)])
+        marks = np.array(
+            [complex(i.x, i.y) for i in images] + [complex(g.x, g.y) for g in smooth.galaxies]
+        )
         gaps = np.abs(marks - marks[:, None])[np.triu_indices(len(marks), 1)]
         pairs = 1 if configuration == "double" else 2
         kinds = sorted(str(image.kind) for image in images)
@@ -87,7 +89,7 @@ def _einstein_radius(lens: Deflector) -> float:
     circle = np.array([np.cos(turns), np.sin(turns)])
 
     def excess(radius: float) -> float:
-        return float((lens.deflection(*(radius * circle)) * circle).sum(axis=0).mean()) - radius
+        return float((circle * lens.deflection(*(radius * circle))).sum(axis=0).mean()) - radius
 
     return float(brentq(excess, 0.1, 20))
 
