@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import ComboBox, Container
 
 from napari_spaghettilens._coordinates import to_world
+from napari_spaghettilens._models.keeper import watch
 from napari_spaghettilens._outputs.lines import circle, dashed, line_layer
 from napari_spaghettilens._panel.widgets import button, plain_label, row
 from napari_spaghettilens._session import Session
@@ -22,10 +23,11 @@ if TYPE_CHECKING:
     from napari_spaghettilens._learn.explorer import Explorer
 
 _LOOPS, _IMAGES = "practice/loops", "practice/images"
-_TRUE_COLOUR = "#f0e442"
+_TRUE_COLOUR = "#7fffff"
+_VIEW = "True diagram"
 
 
-class LearnSection(Container):  # type: ignore[type-arg]
+class LearnSection(Container):
     def __init__(self, session: Session) -> None:
         self._session = session
         self.exercise: Exercise | None = None
@@ -57,6 +59,7 @@ class LearnSection(Container):  # type: ignore[type-arg]
 
     def _pose(self, exercise: Exercise) -> None:
         self._session.load(exercise.observation)
+        watch(self._session).drafting = False
         self.exercise, self.reveal.enabled = exercise, True
         self.report.value = (
             f"{HINTS[self.difficulty.value]} Mark the galaxy and the images, then press Reveal. "
@@ -76,7 +79,7 @@ class LearnSection(Container):  # type: ignore[type-arg]
 
     def _end(self) -> None:
         self.exercise, self.reveal.enabled = None, False
-        self._session.layers.remove(_LOOPS, _IMAGES)
+        self._session.layers.leave(_VIEW)
         self._hint()
 
     def _reveal(self) -> None:
@@ -85,14 +88,17 @@ class LearnSection(Container):  # type: ignore[type-arg]
             return
         radius = session.ensemble.einstein_radius.median if session.ensemble is not None else None
         lines = feedback(exercise, session.diagram, radius)
-        if session.sketch.images() and not session.sketch.is_stated:
+        if not all(image.given for image in session.sketch.images()):
             lines.append("The program guessed the kinds and order that you did not give.")
-        self.report.value = "\n".join([*lines, "The truth is drawn in yellow."])
+        self.report.value = "\n".join(
+            [*lines, "The canvas shows the truth. W steps back to your model."]
+        )
         truth = exercise.truth
         ring = circle(*truth.diagram.centre, truth.einstein_radius)
         curves = [*true_saddle_contours(truth), *dashed([ring], truth.einstein_radius / 12)]
-        session.layers.put(_LOOPS, line_layer("True diagram", [(curves, _TRUE_COLOUR)]))
-        session.layers.put(_IMAGES, _image_layer(exercise))
+        session.layers.put(_LOOPS, line_layer("true diagram", [(curves, _TRUE_COLOUR)]), _VIEW)
+        session.layers.put(_IMAGES, _image_layer(exercise), _VIEW)
+        session.layers.show_view(_VIEW)
 
     def _explore(self) -> None:
         from napari_spaghettilens._learn.explorer import Explorer
@@ -105,7 +111,7 @@ class LearnSection(Container):  # type: ignore[type-arg]
 def _image_layer(exercise: Exercise) -> tuple[Any, dict[str, Any], str]:
     images, size = exercise.truth.diagram.images, exercise.truth.einstein_radius
     options = {
-        "name": "True images",
+        "name": "true images",
         "size": size / 14,
         "face_color": _TRUE_COLOUR,
         "border_width": 0,

@@ -16,6 +16,7 @@ from qtpy.QtWidgets import (
     QPlainTextEdit,
     QTableWidget,
     QTableWidgetItem,
+    QVBoxLayout,
     QWidget,
 )
 
@@ -58,20 +59,27 @@ class ComparisonWindow(QDialog):
             "Combine", "Pool these models into one ensemble, save it and open it.", self._combine
         )
         table = button("Save table…", "Write these models' results, one a row.", self._save_table)
-        self._buttons = row(self.blink, self.side_by_side, self.difference, self.combine, table)
+        self.numbers = button("Numbers", "Show the table and the plot.", self._unfold)
+        views = self.numbers, self.blink, self.side_by_side, self.difference
+        self._buttons = row(*views, self.combine, table)
         for each in self._buttons:
             each.native.setAutoDefault(False)
-            each.enabled = comparison.same_lens or each is table
-        layout = QGridLayout(self)
-        layout.addWidget(self.table, 0, 0, 2, 1)
-        layout.addWidget(self._make_plot(), 0, 1)
-        layout.addWidget(self.changes, 1, 1)
-        layout.addWidget(self.status.native, 2, 0, 1, 2)
-        layout.addWidget(self._buttons.native, 3, 0, 1, 2)
-        layout.setColumnStretch(0, 3)
-        layout.setColumnStretch(1, 2)
+            each.enabled = comparison.same_lens or each in (table, self.numbers)
+        self.details = QWidget()
+        grid = QGridLayout(self.details)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.addWidget(self.table, 0, 0, 2, 1)
+        grid.addWidget(self._make_plot(), 0, 1)
+        grid.addWidget(self.changes, 1, 1)
+        grid.setColumnStretch(0, 3)
+        grid.setColumnStretch(1, 2)
+        layout = QVBoxLayout(self)
+        layout.addWidget(self.details, stretch=1)
+        layout.addWidget(self.status.native)
+        layout.addWidget(self._buttons.native)
         self.setWindowTitle("Compare models")
         self.resize(860, 500)
+        self._unfolded = self.geometry()
         self.finished.connect(lambda _: self._clear())
         self._session.events.edited.connect(self._stop)
         self._session.events.closed.connect(self._close)
@@ -107,7 +115,23 @@ class ComparisonWindow(QDialog):
 
     def _caption(self, arrange: Callable[[], None]) -> None:
         arrange()
+        if not self.details.isHidden():
+            self._fold()
         self.status.value = f"On the canvas: {self._session.layers.view}."
+
+    def _fold(self) -> None:
+        """Shrink to the buttons, at the foot of napari's window, so that the canvas shows."""
+        self._unfolded = self.geometry()
+        self.details.hide()
+        self.adjustSize()
+        if (parent := self.parentWidget()) and (window := parent.window()):
+            room, size = window.geometry(), self.frameGeometry()
+            self.move(room.left(), room.bottom() - size.height())
+
+    def _unfold(self) -> None:
+        if self.details.isHidden():
+            self.details.show()
+            self.setGeometry(self._unfolded)
 
     def _blink(self) -> None:
         def start() -> None:

@@ -52,6 +52,8 @@ class Keeper:
         self._saved: tuple[Sketch, Settings] | None = None
         self._fits: dict[Ensemble | None, SourceFit | Merit | None] = {}
         self._draft = DraftFile(session)
+        # Switched off for a field whose marks are not worth keeping, until the next field.
+        self.drafting = True
         session.events.observation.connect(self._field_changed)
         session.events.edited.connect(self._edited)
         session.events.closed.connect(self._close)
@@ -111,7 +113,7 @@ class Keeper:
             self._parent = _Parent(model.id, sketch, observation)
             self._saved, self.folder, self.comment = (sketch, settings), path.parent, ""
             self._edited()
-            session.say(f"Saved as {path.name}, with the id {model.id[:SHORT_ID]}.")
+            session.say(f"Saved as {path.name}.")
             self.changed.emit()
 
         return saved
@@ -152,15 +154,15 @@ class Keeper:
 
     def _announce(self) -> None:
         self.session.say(
-            "napari stopped last time with unsaved marks. To get them back, unfold the section "
-            "for saving and press Restore."
+            "napari stopped last time with unsaved marks. To get them back, press Restore under "
+            "'Save, compare and export'."
         )
 
     def _field_changed(self) -> None:
         if not (self.session.can_undo and self.session.sketch.marks):
             # Other marks have taken the place of the drafted ones, which stay on offer.
             self._draft.release()
-            self._draft, self.frame = DraftFile(self.session), None
+            self._draft, self.frame, self.drafting = DraftFile(self.session), None, True
             self.offered = left_behind()
             self.changed.emit()
 
@@ -168,7 +170,8 @@ class Keeper:
         session = self.session
         state = session.sketch, session.settings
         unsaved = session.can_undo and bool(session.sketch.marks) and state != self._saved
-        self._draft.keep(Draft(*state, session.observation, self.parent) if unsaved else None)
+        if self.drafting:
+            self._draft.keep(Draft(*state, session.observation, self.parent) if unsaved else None)
 
     def _close(self) -> None:
         self._draft.release()

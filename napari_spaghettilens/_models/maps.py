@@ -31,7 +31,7 @@ def kappa_layer(ensemble: Ensemble, name: str, reach: float) -> LayerData:
 def difference_layer(first: Ensemble, second: Ensemble, name: str, reach: float) -> LayerData:
     pixels = _pixels(first, reach)
     sigmas = np.nan_to_num(kappa_difference(first, second, *pixels.grid()))
-    colours = {"name": "blue to red", "colors": ["#2166ac", "white", "#b2182b"]}
+    colours = {"name": "blue to red", "colors": ["#56b4e9", "black", "#ff5030"]}
     return _image(name, sigmas, pixels, contrast_limits=(-3.0, 3.0), colormap=colours)
 
 

@@ -28,7 +28,7 @@ def open_file(session: Session, path: Path) -> None:
             if len(lenses) > 1:
                 notes.append(
                     f"This is {usable.name}, one of {len(lenses)} lenses in the file. Choose "
-                    "another in the section for saving."
+                    "another under 'Save, compare and export'."
                 )
     if notes:
         session.say(" ".join(notes))

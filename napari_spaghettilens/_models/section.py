@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from napari_spaghettilens._models.browser import Browser
 
 
-class ModelsSection(Container):  # type: ignore[type-arg]
+class ModelsSection(Container):
     def __init__(self, session: Session) -> None:
         self._session, self._keeper = session, watch(session)
         self._browser: Browser | None = None
@@ -42,7 +42,10 @@ class ModelsSection(Container):  # type: ignore[type-arg]
             choices=lambda _: [(lens.name, n) for n, lens in enumerate(self._keeper.lenses)],
             tooltip="The lenses in the file that you opened.",
         )
-        self.offer = plain_label(tooltip="Marks that were never saved are kept for you.")
+        self.offer = ComboBox(
+            choices=lambda _: [(draft_title(path), path) for path in self._keeper.offered],
+            tooltip="Marks that were never saved, newest first.",
+        )
         self.restore = button("Restore", "Bring these marks back.", act(self._restore))
         self.discard = button("Discard", "Delete these marks for good.", act(self._discard))
         self._recovery = column(self.offer, row(self.restore, self.discard))
@@ -63,7 +66,10 @@ class ModelsSection(Container):  # type: ignore[type-arg]
         ]
         super().__init__(widgets=widgets, labels=False)
         self.margins = (0, 0, 0, 0)
-        self.lenses.native.setMinimumContentsLength(10)
+        for choice in (self.lenses.native, self.offer.native):
+            choice.setSizeAdjustPolicy(
+                choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            )
         self.lenses.native.activated.connect(lambda _: act(self._show_lens)())
         self.comment.changed.connect(lambda text: setattr(self._keeper, "comment", text))
         self.author.changed.connect(lambda text: setattr(self._keeper, "author", text))
@@ -84,11 +90,9 @@ class ModelsSection(Container):  # type: ignore[type-arg]
         keeper = self._keeper
         self.comment.value, self.author.value = keeper.comment, keeper.author
         self.lenses.reset_choices()
+        self.offer.reset_choices()
         self.lenses.native.setHidden(not keeper.lenses)
         self._recovery.native.setHidden(not keeper.offered)
-        if keeper.offered:
-            older = f" ({len(keeper.offered) - 1} older)" if len(keeper.offered) > 1 else ""
-            self.offer.value = draft_title(next(iter(keeper.offered))) + older
         self._refresh_model()
 
     def _refresh_model(self) -> None:
@@ -155,7 +159,7 @@ class ModelsSection(Container):  # type: ignore[type-arg]
         self._session.jobs.run(f"export {path}", write, self._session.say, label="Exporting")
 
     def _restore(self) -> None:
-        self._keeper.restore(next(iter(self._keeper.offered)))
+        self._keeper.restore(self.offer.value)
 
     def _discard(self) -> None:
-        self._keeper.forget(next(iter(self._keeper.offered)))
+        self._keeper.forget(self.offer.value)

@@ -14,7 +14,9 @@ from spaghettilens._optics.curves import arrival_contours
 
 _ROW = "Models side by side"
 _DIFFERENCES = "κ difference, from -3σ (blue) to 3σ (red)"
-_GAP = 2.1
+# A panel's half-width, as a multiple of the largest map's, which leaves room for its title.
+_MARGIN = 1.2
+_GAP = 2.0
 
 _Views = dict[str, list[LayerData]]
 
@@ -24,7 +26,7 @@ class Stage:
 
     def __init__(self, keeper: Keeper, comparison: Comparison) -> None:
         self._keeper, self._session, self._comparison = keeper, keeper.session, comparison
-        self._reach = max(ensemble.basis.radius for ensemble in comparison.ensembles)
+        self._reach = _MARGIN * max(ensemble.basis.radius for ensemble in comparison.ensembles)
         self._views: _Views = {}
         self._shown: set[str] = set()
         self._session.events.observation.connect(self.clear)
@@ -57,6 +59,8 @@ class Stage:
         self._session.jobs.cancel("stage")
         for view in self._shown:
             self._session.layers.leave(view)
+        if self._shown and self._session.ensemble is self._comparison.models[0].ensemble:
+            look_at(self._session.viewer, *self._session.ensemble.diagram.centre, self._reach)
         self._views, self._shown = {}, set()
 
     def _show(self, view: str, panels: int) -> None:
@@ -73,7 +77,7 @@ class Stage:
             x, y = self._comparison.ensembles[0].diagram.centre
             span = (_columns(panels) - 1) * _GAP * self._reach / 2
             drop = (math.ceil(panels / _columns(panels)) - 1) * _GAP * self._reach / 2
-            look_at(self._session.viewer, x + span, y - drop, span + 1.1 * self._reach)
+            look_at(self._session.viewer, x + span, y - drop, span + self._reach)
 
     def _draw(self) -> _Views:
         labels, ensembles = self._comparison.labels, self._comparison.ensembles
@@ -109,9 +113,13 @@ class Stage:
 
     def _titles(self, titles: list[str]) -> LayerData:
         x, y = self._comparison.ensembles[0].diagram.centre
-        points = [(x + dx, y + dy + 0.93 * self._reach) for dx, dy in self._places(len(titles))]
+        points = [(x + dx, y + dy + 0.92 * self._reach) for dx, dy in self._places(len(titles))]
         text = {"string": titles, "color": "#56b4e9", "size": 11}
-        return to_world(points), {"name": "model ids", "size": 0, "text": text}, "points"
+        return (
+            to_world(points),
+            {"name": "model ids", "face_color": "transparent", "border_width": 0, "text": text},
+            "points",
+        )
 
 
 def _columns(panels: int) -> int:

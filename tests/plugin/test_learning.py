@@ -17,10 +17,10 @@ def test_practice_names_the_mistake_and_shows_the_truth(session, settle):
     session.load(session.observation, replace(truth, images=(first, second, late, early)))
     section.reveal.native.click()
     assert "Swapped early and late saddles in a quad" in section.report.value
-    assert len(session.viewer.layers["True images"].data) == 4
+    assert len(session.viewer.layers["true images"].data) == 4
 
     session.load(field())
-    assert "True images" not in session.viewer.layers
+    assert "true images" not in session.viewer.layers
     assert not section.reveal.enabled
 
 

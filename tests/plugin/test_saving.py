@@ -159,9 +159,7 @@ def test_export_adds_the_ending_and_tells_of_losses(session, settle, saved, monk
 def test_marks_survive_a_crash_and_are_offered_back(session, settle, saved):
     script = (
         "import os, sys, time; from pathlib import Path\n"
-        "from napari.layers import Layer
-from npe2 import PluginManager
-from qtpy.QtCore import QCoreApplication\n"
+        "from qtpy.QtCore import QCoreApplication\n"
         "from napari.components import ViewerModel\n"
         "from napari_spaghettilens._session import session_of\n"
         "from napari_spaghettilens._models.opening import open_file\n"
@@ -176,7 +174,7 @@ from qtpy.QtCore import QCoreApplication\n"
     section = ModelsSection(session)
     settle(session)
     assert "unsaved marks" in session.message
-    assert "PG1115+080" in section.offer.value
+    assert "PG1115+080" in section.offer.current_choice
     section.restore.native.click()
     settle(session)
     assert session.diagram.images[0] == replace(QUAD.images[0], x=3.5)

@@ -61,6 +61,6 @@ def test_marks_without_kinds_are_judged_on_their_places_alone():
 def test_the_true_diagram_passes_every_exercise(difficulty):
     exercise = new_exercise(difficulty, seed=2)
     truth = exercise.truth
-    *_, radius, verdict = feedback(exercise, truth.diagram, 1.1 * truth.einstein_radius)
+    verdict, _, radius = feedback(exercise, truth.diagram, 1.1 * truth.einstein_radius)
     assert ("+10.0%" in radius, verdict) == (True, "No mistakes.")
     assert exercise.configuration not in exercise.observation.name

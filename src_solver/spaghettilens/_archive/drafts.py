@@ -44,7 +44,7 @@ def write_draft(draft: Draft, path: Path) -> None:
     sketch = draft.sketch
     marks = [mark.point for mark in (*sketch.having("maximum"), *sketch.marks)]
     cutout = draft.observation and cutout_around(draft.observation, marks)
-    header, arrays = pack_cutout(cutout, cutout and cutout.frame)
+    header, arrays = pack_cutout(cutout, cutout.frame if cutout else None)
     header |= {
         "sketch": asdict(sketch),
         "settings": settings_to_json(draft.settings),
@@ -63,19 +63,19 @@ def read_draft(path: Path) -> Draft:
 
 
 def draft_title(path: Path) -> str:
-    """What a draft holds, in a sentence."""
+    """What a draft holds, in a few words."""
     try:
         with open_container(path, "draft") as container:
             sketch, cutout = container.header["sketch"], container.header["cutout"]
             name = sketch["name"] or (cutout["name"] if cutout else "a lens")
             when = datetime.fromtimestamp(path.stat().st_mtime)
-            return f"Unsaved marks on {name}, from {when:%d %b %H:%M}."
-    except InputError as error:
-        return str(error)
+            return f"Unsaved: {name}, {when:%d %b %H:%M:%S}"
+    except InputError:
+        return f"Unreadable: {path.stem}"
 
 
 def _sketch(values: dict[str, Any]) -> Sketch:
-    parts = {
+    parts: dict[str, Any] = {
         "marks": tuple(Mark(**mark) for mark in values["marks"]),
         "delays": tuple(Delay(**delay) for delay in values["delays"]),
         "redshifts": tuple(values["redshifts"]),

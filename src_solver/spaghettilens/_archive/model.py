@@ -14,7 +14,7 @@ from spaghettilens._archive.results import results_of
 from spaghettilens._errors import InputError
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._imaging.sky import SkyFrame
-from spaghettilens._markup.diagram import Point
+from spaghettilens._markup.diagram import Point, positions
 from spaghettilens._mass.ensemble import Ensemble
 
 # As many characters of an id as people see. Enough to tell the models of one folder apart.
@@ -84,7 +84,7 @@ class Model:
             raise InputError("A model's parent is given by its id, such as earlier.id.")
         if self.observation is not None:
             diagram = self.ensemble.diagram
-            marks = [(m.x, m.y) for m in (*diagram.all_images, *diagram.point_masses)]
+            marks = [*positions(diagram.all_images), *positions(diagram.point_masses)]
             observation = cutout_around(self.observation, [diagram.centre, *diagram.maxima, *marks])
             object.__setattr__(self, "frame", self.observation.frame or self.frame)
             object.__setattr__(self, "observation", observation)

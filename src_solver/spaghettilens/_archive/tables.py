@@ -52,7 +52,7 @@ def summary_row(model: Model) -> dict[str, Any]:
     results, diagram = model.results, model.ensemble.diagram
     smooth = nearest_smooth_lens(model.ensemble)
     galaxy = smooth.galaxies[0]
-    row = {"name": model.name, "id": model.id, "parent": model.parent}
+    row: dict[str, Any] = {"name": model.name, "id": model.id, "parent": model.parent}
     row |= dict(zip(("ra", "dec"), sky_position(model) or (), strict=False))
     for name in _INTERVALS:
         row |= _spread(name, results.get(name))

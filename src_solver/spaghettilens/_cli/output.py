@@ -144,17 +144,18 @@ def reporting(
 
 @contextmanager
 def _private_stdout() -> Iterator[TextIO]:
+    stdout = sys.stdout
     if sys.stdout is not sys.__stdout__:
-        yield sys.stdout
+        yield stdout
         return
-    sys.stdout.flush()
-    out = sys.stdout.fileno()
-    with os.fdopen(os.dup(out), "w", encoding=sys.stdout.encoding) as stream:
+    stdout.flush()
+    out = stdout.fileno()
+    with os.fdopen(os.dup(out), "w", encoding=stdout.encoding) as stream:
         os.dup2(2, out)
         try:
             yield stream
         finally:
-            sys.stdout.flush()
+            stdout.flush()
             os.dup2(stream.fileno(), out)
 
 

@@ -20,8 +20,9 @@ from spaghettilens._formats.atomic import safe_file_name
 from spaghettilens._formats.lens_file import BadLens, LensEntry
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._mass.ensemble import Ensemble
-from spaghettilens._mass.solver import solve, warm_up
+from spaghettilens._mass.solver import solve
 from spaghettilens._types import Progress
+from spaghettilens._warm_up import warm_up
 
 if TYPE_CHECKING:
     from spaghettilens._fitting.source import SourceFit

@@ -40,15 +40,9 @@ def draw_enclosed_kappa(
         lines += axes.plot(radii, median, color=colour, linewidth=1.2)
         axes.plot([ensemble.einstein_radius.median], [1], "o", color=colour, markersize=4)
         marked = image_radii(ensemble.diagram)
-        axes.vlines(
-            marked,
-            0,
-            1,
-            transform=axes.get_xaxis_transform(),
-            colors=colour if len(ensembles) > 1 else GUIDE,
-            linestyles=["-" if i.kind == "minimum" else "--" for i in ensemble.diagram.all_images],
-            linewidth=0.6,
-        )
+        for radius, image in zip(marked, ensemble.diagram.all_images, strict=True):
+            style = "-" if image.kind == "minimum" else "--"
+            axes.axvline(radius, c=colour if len(ensembles) > 1 else GUIDE, ls=style, lw=0.6)
         top = max(top, median[0], 1.15 * np.interp(marked.min(), radii, high))
     axes.axhline(1, color=GUIDE, linewidth=0.6, linestyle=":")
     axes.margins(x=0)

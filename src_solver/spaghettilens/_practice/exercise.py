@@ -48,12 +48,12 @@ def feedback(exercise: Exercise, marked: Diagram | None, radius: float | None) -
         answer += f" Yours is {radius:.2f}″ ({radius / truth.einstein_radius - 1:+.1%})."
     lines = [f"Configuration: {exercise.configuration}. Arrival order: {order}.", answer]
     if marked is None:
-        return [*lines, "You marked no galaxy, so there is no diagram to check."]
+        return ["You marked no galaxy, so there is no diagram to check.", *lines]
     mistakes = find_mistakes(
         marked, numbered(truth.diagram), arcs=exercise.configuration in ("arc", "group")
     )
     named = [f"{mistake.term.capitalize()}. {mistake.advice}" for mistake in mistakes]
-    return lines + (named or ["No mistakes."])
+    return (named or ["No mistakes."]) + lines
 
 
 def numbered(diagram: Diagram) -> Diagram:

@@ -63,13 +63,15 @@ def surface_of(setup: Setup) -> Surface:
     images = [] if ring else _images(lens, setup)
     axis = np.linspace(-REACH, REACH, _NODES)
     times = fermat_potential(lens, *np.meshgrid(axis, axis), setup.source)
-    first = (images[0].x, images[0].y) if images else (setup.mass, 0)
-    times -= fermat_potential(lens, *first, setup.source)
+    x, y = (images[0].x, images[0].y) if images else (setup.mass, 0)
+    times -= fermat_potential(lens, x, y, setup.source)
     tracer = contour_generator(axis, axis, times, line_type="Separate")
     # Closer together low down, where the images are.
     levels = times[_NODES // 2].max() * 1.2 * (np.arange(1, _LEVELS + 1) / _LEVELS) ** 2
     saddles = [image.arrival_time for image in images if image.kind == "saddle"]
-    ordinary, crossing = ([(t, list(tracer.lines(t))) for t in ts] for ts in (levels, saddles))
+    ordinary, crossing = (
+        [(t, list(map(np.asarray, tracer.lines(t)))) for t in ts] for ts in (levels, saddles)
+    )
     return Surface(axis, times, images, ordinary, crossing, ring)
 
 
