@@ -12,6 +12,8 @@ from spaghettilens._imaging.resampling import common_grid, resampled
 
 # Arcsec or FWHMs, whichever is more: how far a header may be wrong.
 _REACH, _REACH_IN_FWHM = 1.5, 3.0
+# Pixels. Enough to hold a lens and a few stars.
+_SIDE = 256
 # Below this correlation, two bands do not show the same things.
 _LEAST_LIKENESS = 0.5
 
@@ -46,7 +48,7 @@ def _offset(band: Band, reference: Band) -> tuple[float, float] | None:
 
     if not (sky_of(band.data).scatter and sky_of(reference.data).scatter):
         return None
-    grid = common_grid([reference])
+    grid = common_grid([reference], _SIDE)
     fwhm = max(fwhm_of(band), fwhm_of(reference))
     sigma = fwhm / (2.355 * grid.step)
     # Only compact things count: extended light differs from band to band.

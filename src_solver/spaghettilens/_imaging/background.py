@@ -1,12 +1,12 @@
 """The level and the scatter of the blank sky, in images that a lens may nearly fill."""
 
 import math
-from itertools import product
+import weakref
 from typing import NamedTuple
 
 import numpy as np
 
-from spaghettilens._imaging.lazy import Pixels
+from spaghettilens._imaging.lazy import LazyImage, Pixels
 from spaghettilens._types import Array
 
 _PATCH = 160
@@ -15,6 +15,9 @@ _BLOCK = 8
 _FEWEST = 100
 # Pixels. Resampling, or a radio beam, ties together the noise of pixels up to this far apart.
 _LAGS = (1, 2, 4, 8, 16)
+
+# The stretch, the noise and the PSF all ask for the same patches, and the disk is slow.
+_read_patches: weakref.WeakKeyDictionary[LazyImage, list[Array]] = weakref.WeakKeyDictionary()
 
 
 class Sky(NamedTuple):
@@ -28,11 +31,21 @@ def patches(image: Pixels) -> list[Array]:
     """The whole of a small image, or nine pieces spread over a large one."""
     if max(image.shape) <= 3 * _PATCH:
         return [np.asarray(image)]
+    if not isinstance(image, LazyImage):
+        return _spread_patches(image)
+    if image not in _read_patches:
+        _read_patches[image] = _spread_patches(image)
+    return _read_patches[image]
+
+
+def _spread_patches(image: Pixels) -> list[Array]:
     starts = [
         sorted({max(length * sixths // 6 - _PATCH // 2, 0) for sixths in (1, 3, 5)})
         for length in image.shape
     ]
-    return [image[row : row + _PATCH, col : col + _PATCH] for row, col in product(*starts)]
+    # Whole strips, since a compressed file is decoded a row at a time anyway.
+    strips = (image[row : row + _PATCH] for row in starts[0])
+    return [strip[:, column : column + _PATCH].copy() for strip in strips for column in starts[1]]
 
 
 def robust_scatter(values: Array) -> float:

@@ -114,7 +114,7 @@ def _balanced(planes: list[Array]) -> Array:
     """Three channels with no sky and a scatter of about 1, the galaxy in its usual colour."""
     skies = [sky_of(plane) for plane in planes]
     # Small holes are filled, or each would be a speck of pure colour.
-    filled = [np.where(np.isfinite(p), p, blurred(p, 1.5)) for p in planes]
+    filled = [np.where(np.isnan(p), blurred(p, 1.5), p) if np.isnan(p).any() else p for p in planes]
     light = [np.nan_to_num(plane - sky.level) for plane, sky in zip(filled, skies, strict=True)]
     scatters = [s.scatter or 1e-3 * p.max() or 1.0 for p, s in zip(light, skies, strict=True)]
     channels = np.array(_as_three([p / s for p, s in zip(light, scatters, strict=True)]))

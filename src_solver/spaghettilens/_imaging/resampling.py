@@ -13,21 +13,26 @@ from spaghettilens._types import Array
 LARGEST_GRID = 800
 
 
-def common_grid(bands: Sequence[Band]) -> Band:
-    """The band with the finest pixels, cut down if it is a mosaic."""
+def common_grid(bands: Sequence[Band], side: int = LARGEST_GRID) -> Band:
+    """The band with the finest pixels, cut down to `side` pixels around the origin."""
     finest = min(bands, key=lambda band: round(math.log(band.step), 2))
-    if max(finest.shape) <= LARGEST_GRID:
+    if max(finest.shape) <= side:
         return finest
     centre = (0.0, 0.0) if finest.covers(0, 0) else finest.middle
-    return replace(finest, noise=None).cutout(*centre, finest.step * LARGEST_GRID / 2) or finest
+    return replace(finest, noise=None).cutout(*centre, finest.step * side / 2) or finest
 
 
 def resampled(band: Band, grid: Band) -> Array:
     """The band's values on the pixels of `grid`, NaN where it has none."""
     from scipy.ndimage import affine_transform
 
-    if band.shape == grid.shape and np.allclose(band.affine, grid.affine, atol=1e-4 * grid.step):
-        return np.array(band.data, float)
+    onto = np.linalg.inv(band.affine) @ grid.affine
+    left, bottom = corner = onto[:2, 2].round().astype(int)
+    onto[:2, 2] -= corner
+    rows, columns = grid.shape
+    fits = min(corner) >= 0 and bottom + rows <= band.shape[0] and left + columns <= band.shape[1]
+    if fits and np.allclose(onto, np.eye(3), atol=1e-5):
+        return np.array(band.data[bottom : bottom + rows, left : left + columns], float)
     reach = grid.step * math.hypot(*grid.shape) / 2 + band.step
     near = replace(band, noise=None).cutout(*grid.middle, reach)
     if near is None:
