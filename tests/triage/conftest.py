@@ -1,29 +1,12 @@
 import warnings
 
-import numpy as np
 import pytest
-from astropy.io import fits
 
-from spaghettilens._imaging.observation import centred_affine
-from spaghettilens._imaging.sky import SkyFrame
-from tests.triage.pictures import PIXEL, cross, lone_galaxy
+from tests.triage.pictures import cross, lone_galaxy, write_image
 
 
 @pytest.fixture
-def write_image():
-    """`write_image(path, pixels, (ra, dec))`, with no WCS where there is no position."""
-
-    def write(path, pixels, position=(150.0, 2.0)):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        wcs = position and SkyFrame(*position).wcs_for(centred_affine(pixels.shape, PIXEL))
-        fits.writeto(path, pixels.astype(np.float32), wcs and wcs.to_header(), overwrite=True)
-        return path
-
-    return write
-
-
-@pytest.fixture
-def cutouts(tmp_path, write_image):
+def cutouts(tmp_path):
     """A lens, a lone galaxy and a broken file."""
     folder = tmp_path / "cut outs"
     write_image(folder / "a1.fits", lone_galaxy(), (150, 2))

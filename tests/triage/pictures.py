@@ -1,6 +1,10 @@
 """Small images whose answers are known in closed form. Lengths are in arcsec."""
 
 import numpy as np
+from astropy.io import fits
+
+from spaghettilens._imaging.observation import centred_affine
+from spaghettilens._imaging.sky import SkyFrame
 
 PIXEL, SIZE, RADIUS, SHEAR = 0.15, 36, 1.3, 0.1
 # An isothermal sphere with shear, and a source right behind it: minima, then saddles.
@@ -25,3 +29,11 @@ def lone_galaxy(*others, **options):
 
 def cross(**options):
     return lone_galaxy(*((x, y, 0.16, 60 if x else 50) for x, y in CROSS), **options)
+
+
+def write_image(path, pixels, position=(150.0, 2.0)):
+    """With no WCS where there is no position."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    wcs = position and SkyFrame(*position).wcs_for(centred_affine(pixels.shape, PIXEL))
+    fits.writeto(path, pixels.astype(np.float32), wcs and wcs.to_header(), overwrite=True)
+    return path

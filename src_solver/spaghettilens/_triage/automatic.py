@@ -112,5 +112,7 @@ def _fitted(ensemble: Ensemble, observation: Observation, score: Score) -> First
     # A lens of very few pixels has nothing to fit, and keeps its model.
     with suppress(InputError), serial_blas():
         fit = fit_scenes(ensemble.mean, diagram, prepare_scenes(observation, diagram, detail=QUICK))
-        reasons += (f"The model fits the pixels with a reduced χ² of {fit.reduced_chi2:.2f}.",)
+        reasons += (
+            f"The model fits the pixels with a reduced chi-squared of {fit.reduced_chi2:.2f}.",
+        )
     return FirstModel(score.value, reasons, ensemble, fit)

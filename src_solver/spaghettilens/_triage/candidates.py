@@ -13,8 +13,8 @@ from pathlib import Path
 from spaghettilens._errors import InputError
 from spaghettilens._formats.catalogue import CatalogueRow, read_catalogue
 from spaghettilens._formats.cells import TEXT_ENDINGS
-from spaghettilens._formats.fields import Field, group_fields
-from spaghettilens._formats.image_names import is_fits
+from spaghettilens._formats.fields import Field, group_fields, image_files
+from spaghettilens._formats.image_names import bare_name, is_fits
 from spaghettilens._formats.images import read_observation
 from spaghettilens._formats.sidecars import sidecars_of
 from spaghettilens._imaging.observation import Observation
@@ -23,7 +23,7 @@ from spaghettilens._imaging.sky import SkyFrame
 WORKSPACE_ENDING = ".triage"
 DEFAULT_SIZE = 12.0  # arcsec
 
-_SAMPLE_BYTES = 4096
+_SAMPLE_BYTES, _SAMPLE_FILES = 4096, 70
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,19 @@ def sort_inputs(paths: Iterable[str | os.PathLike[str]]) -> Inputs:
     return inputs
 
 
+def are_many(paths: Sequence[Path]) -> bool:
+    """Whether some paths are a catalogue or a folder of candidates, and not one lens's files."""
+    for path in paths:
+        if path.is_dir():
+            files = image_files(path)
+            # A sample is enough, and a folder may hold a hundred thousand.
+            if len(group_fields(files[:_SAMPLE_FILES])) > 1 or (not files and any(path.glob("*/"))):
+                return True
+        elif path.suffix.lower() in TEXT_ENDINGS or (is_fits(path) and _fits_catalogue(path)):
+            return True
+    return False
+
+
 def find_candidates(
     inputs: Inputs, pixel_scale: float | None = None, size: float | None = None
 ) -> list[Candidate]:
@@ -85,11 +98,11 @@ def find_candidates(
     mosaics = _Mosaics(fields if in_mosaics else [])
     candidates = [_from_row(row, mosaics, pixel_scale, size) for row in inputs.rows]
     if not in_mosaics:
-        uses = Counter(field.name for field in fields)
-        for field in fields:
-            folder = field.paths[0].parent.name
-            name = field.name if uses[field.name] == 1 else f"{folder}/{field.name}"
-            candidates.append(Candidate(name, field.paths, pixel_scale=pixel_scale))
+        names = _field_names(fields)
+        candidates += [
+            Candidate(name, field.paths, pixel_scale=pixel_scale)
+            for name, field in zip(names, fields, strict=True)
+        ]
     return list(_uniquely_named([*candidates, *problems, *mosaics.problems]))
 
 
@@ -110,9 +123,8 @@ def load_candidate(candidate: Candidate) -> Observation:
 
 
 def fingerprint(candidate: Candidate) -> str:
-    """Changes with whatever would change the result, but not when the files are moved."""
-    where = candidate.position if candidate.size else None
-    asked = (where, candidate.size, candidate.pixel_scale, candidate.z_lens, candidate.z_source)
+    """Changes with the candidate's pixels, but not when its files are moved."""
+    asked = (candidate.position, candidate.size) if candidate.size else None
     text = f"{candidate.name} {asked} {_digest(candidate.files)}"
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
@@ -175,21 +187,39 @@ def _fields(paths: Sequence[Path]) -> tuple[list[Field], list[Candidate]]:
     files = [path for path in paths if path.is_file()]
     fields, problems = group_fields(files), []
     for path in (path for path in paths if not path.is_file()):
-        found = []
-        for folder in _folders(path):
+        found, folders = [], list(_folders(path))
+        for folder in folders:
             try:
                 inside = group_fields([folder])
             except InputError as error:
                 problems.append(Candidate(folder.name, problem=str(error)))
                 continue
-            # A subfolder that holds one field is named for it.
-            own = len(inside) == 1 and (folder != path or len(inside[0].paths) > 1)
+            # A folder that holds one field is named for it.
+            own = len(inside) == 1 and (
+                folder != path or (len(inside[0].paths) > 1 and len(folders) == 1)
+            )
             found += [Field(folder.name, inside[0].paths)] if own else inside
         if not found:
             cause = "holds no images" if path.is_dir() else "does not exist"
             problems.append(Candidate(path.name, problem=f"{path} {cause}."))
         fields += found
     return list({field.paths: field for field in fields}.values()), problems
+
+
+def _field_names(fields: list[Field]) -> list[str]:
+    """A lone file goes by its own name, unless its folder's stands for it. Namesakes get both."""
+    uses = Counter(field.name for field in fields)
+    names = [
+        field.name
+        if field.paths[1:] or (field.name == field.paths[0].parent.name and uses[field.name] == 1)
+        else bare_name(field.paths[0])
+        for field in fields
+    ]
+    uses = Counter(names)
+    return [
+        name if uses[name] == 1 else f"{field.paths[0].parent.name}/{name}"
+        for name, field in zip(names, fields, strict=True)
+    ]
 
 
 def _folders(top: Path) -> Iterator[Path]:

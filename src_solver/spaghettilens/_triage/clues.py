@@ -10,6 +10,7 @@ from spaghettilens._triage.search.evidence import Evidence
 
 # A loss this large is about what free parameters gain from noise alone.
 _NOISE_GAIN = 30.0
+_CLEAR = 25.0  # five standard errors
 
 
 def clues_of(evidence: Evidence) -> dict[str, float]:
@@ -42,16 +43,16 @@ def clues_of(evidence: Evidence) -> dict[str, float]:
 
 def strengths_of(evidence: Evidence) -> list[str]:
     traits, colours, signal = evidence.traits, evidence.colours, evidence.signal + _NOISE_GAIN
-    sigma = math.sqrt(max(evidence.support, 0))
+    multiple = evidence.support >= _CLEAR
     said = {
-        f"The images beyond the brightest are there, at about {sigma:.0f}σ.": sigma >= 5,
+        "A counter-image stands out from the noise.": multiple,
         "Four peaks lie as a quad's images do.": evidence.quad_chi2 < 10,
         "One source explains nearly all the light around the galaxy.": evidence.leftover < 0.1
-        and sigma >= 5,
-        "The images are points, as a quasar's are.": traits.point_share > 0.85 and sigma >= 5,
+        and multiple,
+        "The images are points, as a quasar's are.": traits.point_share > 0.85 and multiple,
         "No ring or spiral fits as well.": evidence.over_disc > 0.2 * signal
         and traits.point_share <= 0.85
-        and sigma >= 5,
+        and multiple,
         "The images share a colour, unlike the galaxy's.": bool(
             colours and colours.discord < 2 and colours.contrast > 0.3
         ),
@@ -62,7 +63,7 @@ def strengths_of(evidence: Evidence) -> list[str]:
 def doubts_of(evidence: Evidence) -> list[str]:
     traits, colours, signal = evidence.traits, evidence.colours, evidence.signal + _NOISE_GAIN
     said = {
-        "No counter-image stands out from the noise.": evidence.support < 25,
+        "No counter-image stands out from the noise.": evidence.support < _CLEAR,
         "A ring or a two-armed disc fits the light about as well.": evidence.over_disc
         < 0.08 * signal,
         "Separate objects fit the light much better.": evidence.over_objects < -0.4 * signal,

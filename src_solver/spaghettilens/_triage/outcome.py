@@ -37,6 +37,7 @@ class Outcome:
     mass: float | None = None
     z_lens: float | None = None
     z_source: float | None = None
+    pixel_scale: float | None = None  # as it was given, if the images needed one
     model: str | None = None
     model_id: str | None = None
     revised_by: str | None = None
@@ -47,7 +48,13 @@ class Outcome:
 def assess(task: Task) -> Outcome:
     """What a worker does. Any failure becomes the outcome's message."""
     candidate, start = task.candidate, time.perf_counter()
-    outcome = Outcome(candidate.name, fingerprint(candidate), position=candidate.position)
+    outcome = Outcome(
+        candidate.name,
+        fingerprint(candidate),
+        position=candidate.position,
+        z_lens=candidate.z_lens,
+        z_source=candidate.z_source,
+    )
     try:
         with collected_warnings() as warnings:
             outcome = _modelled(task, outcome)
@@ -86,6 +93,8 @@ def _modelled(task: Task, outcome: Outcome) -> Outcome:
     if observation.frame is not None and outcome.position is None:
         ra, dec = observation.frame.to_sky(*observation.sharpest.middle)
         outcome = replace(outcome, position=(float(ra), float(dec)))
+    if any(band.wcs is None for band in observation.bands):
+        outcome = replace(outcome, pixel_scale=candidate.pixel_scale)
     found = first_model(observation, z_lens=candidate.z_lens, z_source=candidate.z_source)
     outcome = replace(outcome, score=found.score, reasons=found.reasons)
     if found.ensemble is None:

@@ -39,6 +39,8 @@ COLUMNS = {
     "pixel_scale": "arcsec",
     "cutout_size": "arcsec",
 }
+# Our own symbols would cost a CSV file its plain ASCII, which every reader takes.
+_SPELT_OUT = str.maketrans({"″": " arcsec", "°": " deg"})
 
 
 def ranked(candidates: Sequence[Candidate], workspace: Workspace) -> list[Candidate]:
@@ -95,6 +97,7 @@ def _row(candidate: Candidate, workspace: Workspace, folder: Path) -> tuple[Any,
         "reduced_chi2": (outcome.fit or {}).get("reduced_chi2"),
         "model": outcome.model and _relative(workspace.models / outcome.model, folder),
         "status": status,
+        "message": outcome.message.translate(_SPELT_OUT),
         "reasons": " ".join(outcome.reasons),
         "files": FILE_SEPARATOR.join(_relative(file, folder) for file in candidate.files),
         "pixel_scale": candidate.pixel_scale,

@@ -1,6 +1,6 @@
 """The folder that holds one triage's results, models and grades."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from spaghettilens._formats.journal import append_record, read_records
@@ -35,7 +35,9 @@ class Workspace:
         outcome = self.outcomes.get(candidate.name)
         if outcome is None or outcome.message or outcome.fingerprint != fingerprint(candidate):
             return None
-        return outcome
+        rescaled = outcome.pixel_scale not in (None, candidate.pixel_scale)
+        redshifted = (outcome.z_lens, outcome.z_source) != (candidate.z_lens, candidate.z_source)
+        return None if rescaled or (redshifted and not outcome.revised_by) else outcome
 
     def record(self, outcome: Outcome) -> None:
         """Keep an outcome, which is on the disk when this returns."""
@@ -47,5 +49,5 @@ class Workspace:
         old = self.outcomes.get(new.name)
         # A first model that arrives late must not replace what a person has made of the lens.
         if old and old.revised_by and not new.revised_by and old.fingerprint == new.fingerprint:
-            new = Outcome(**{**vars(old), "score": new.score, "reasons": new.reasons})
+            new = replace(old, score=new.score, reasons=new.reasons)
         self.outcomes[new.name] = new
