@@ -7,6 +7,7 @@ import napari
 from qtpy.QtCore import QTimer
 from qtpy.QtGui import QGuiApplication
 
+from napari_spaghettilens._panel.panel import Panel
 from napari_spaghettilens._session import Session, session_of
 from spaghettilens._errors import SpaghettiError
 
@@ -16,9 +17,14 @@ _SIZE = (1366, 860)
 
 def show_panel(viewer: napari.Viewer) -> Session:
     """Dock the panel, unless it is open already."""
-    dock, _ = viewer.window.add_plugin_dock_widget(PLUGIN, PANEL)
-    dock.show()
+    _panel_of(viewer)
     return session_of(viewer)
+
+
+def _panel_of(viewer: napari.Viewer) -> Panel:
+    dock, panel = viewer.window.add_plugin_dock_widget(PLUGIN, PANEL)
+    dock.show()
+    return panel
 
 
 def open_window(paths: Sequence[str | Path] = ()) -> None:
@@ -33,16 +39,21 @@ def open_window(paths: Sequence[str | Path] = ()) -> None:
 
 
 def open_paths(session: Session, paths: Sequence[str | Path]) -> None:
-    """Images first, as one field, and then the marks or models that belong on them."""
+    """Candidates go to the queue. Otherwise the images are one field, and marks go on them."""
     from napari_spaghettilens._models.opening import open_file
     from napari_spaghettilens._models.reader import is_ours
+    from napari_spaghettilens._triage.inspector import inspector_of
     from spaghettilens._formats.images import read_observation
     from spaghettilens._simulation.samples import sample_path
+    from spaghettilens._triage.candidates import are_many
 
     files = [Path(path) for path in paths] or [sample_path()]
     models = [path for path in files if is_ours(path) or path.suffix.lower() == ".json"]
     try:
-        if images := [path for path in files if path not in models]:
+        if not models and are_many(files):
+            _panel_of(session.viewer).unfold("Triage")
+            inspector_of(session).open(files)
+        elif images := [path for path in files if path not in models]:
             session.load(read_observation(*images))
         for path in models:
             open_file(session, path)

@@ -75,6 +75,8 @@ class Session:
         if viewer in _kept:
             self._history, self.observation = _kept.pop(viewer)
         self._dragged: Sketch | None = None
+        # The field that the marks belong to, once its layers have been deleted.
+        self._last_seen: Observation | None = None
         self.jobs.failed.connect(self.report)
         self.listen(viewer.layers.events.removed, lambda event: self.keys.release(event.value))
         self._field = Field(self)
@@ -135,7 +137,7 @@ class Session:
             self._go_to(self._history.then(draft), ensemble)
             return
         self.observation, self._history, self.ensemble = observation, History(draft), None
-        self._dragged = None
+        self._dragged = self._last_seen = None
         self._field.show(observation, diagram)
         self.events.observation.emit()
         self._go_to(self._history, ensemble)
@@ -146,9 +148,11 @@ class Session:
         The marks keep their place on the sky, or else on the pixels. Another field starts with no
         marks, and undo brings the old ones back.
         """
-        old, self.observation = self.observation, observation
-        if observation is old:
+        if observation is self.observation:
             return
+        before = self.diagram
+        old = self.observation or self._last_seen
+        self.observation, self._last_seen = observation, None if observation else old
         history = self._history
         if observation is not None and old is not None:
             if move := carrier(old, observation, self.sketch):
@@ -157,7 +161,7 @@ class Session:
                 )
             else:
                 history = history.then(_Draft(Sketch(), self.settings))
-        before, self._history = self.diagram, history
+        self._history = history
         kept = self.ensemble if self.diagram == before else None
         self.ensemble = kept
         self.events.observation.emit()
@@ -240,8 +244,7 @@ class Session:
         self.events.closed.emit()
         self.jobs.close()
         self.keys.close()
-        for signal in (self.jobs.changed, self.jobs.failed, self.layers.view_changed):
-            signal.disconnect()
+        self.layers.view_changed.disconnect()
         for name in self.events:
             self.events[name].disconnect()
         _kept[self.viewer] = self._history, self.observation

@@ -7,8 +7,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from napari_spaghettilens._coordinates import to_world
+from napari_spaghettilens._coordinates import UNITS, to_world
 from napari_spaghettilens._core.layers import DATA_PREFIX, OWNED
+from napari_spaghettilens._data import foreign
 from napari_spaghettilens._data.layer_data import SHOWN, observation_layer_data
 from napari_spaghettilens._data.layers import face_north, layers_of, observation_in
 from spaghettilens._errors import SpaghettiError
@@ -26,6 +27,7 @@ _MARGIN = 1.8
 class Field:
     def __init__(self, session: "Session") -> None:
         self._session = session
+        self._loading = False
         session.listen(session.viewer.layers.events.inserted, self._inserted)
         session.listen(session.viewer.layers.events.removed, self._removed)
         session.events.observation.connect(self._serve_keys)
@@ -38,9 +40,13 @@ class Field:
         layers = self._session.layers
         layer_data = observation_layer_data(observation) if observation else []
         keys = [f"{DATA_PREFIX}{number}" for number in range(len(layer_data))]
-        layers.remove(*set(layers.keys(DATA_PREFIX)).difference(keys))
-        for key, data in zip(keys, layer_data, strict=True):
-            layers.put(key, data, afresh=True)
+        self._loading = True
+        try:
+            layers.remove(*set(layers.keys(DATA_PREFIX)).difference(keys))
+            for key, data in zip(keys, layer_data, strict=True):
+                layers.put(key, data, afresh=True)
+        finally:
+            self._loading = False
         if diagram is not None and diagram.all_images:
             look_at(self._session.viewer, *diagram.centre, _MARGIN * image_radii(diagram).max())
         elif observation is not None:
@@ -49,13 +55,20 @@ class Field:
 
     def _inserted(self, event: Any) -> None:
         layer = event.value
+        if not isinstance(layer, Image) or OWNED in layer.metadata:
+            return
+        # Before the next redraw, at which napari would warn of mixed units.
+        if foreign.is_fresh_picture(layer):
+            foreign.adopt(layer)
+        elif foreign.fits_source(layer):
+            layer.units = UNITS
         # Another plugin's image does not take over from the one that is being modelled.
-        opened = layer.source.path or SHOWN in layer.metadata or self._session.observation is None
-        if isinstance(layer, Image) and OWNED not in layer.metadata and opened:
+        if layer.source.path or SHOWN in layer.metadata or self._session.observation is None:
             self._session.jobs.later(self._look)
 
     def _removed(self, event: Any) -> None:
-        if isinstance(event.value, Image) and OWNED not in event.value.metadata:
+        is_data = event.value.metadata.get(OWNED, DATA_PREFIX).startswith(DATA_PREFIX)
+        if isinstance(event.value, Image) and is_data and not self._loading:
             self._session.jobs.later(self._look)
 
     def _serve_keys(self) -> None:

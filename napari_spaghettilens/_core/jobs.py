@@ -45,6 +45,8 @@ class Jobs:
     """Runs one job at a time in each named lane. Only a lane's newest job waits for its turn."""
 
     changed = Signal()
+    # By the user.
+    cancelled = Signal()
     failed = Signal(Exception)
 
     def __init__(self) -> None:
@@ -93,6 +95,11 @@ class Jobs:
         """Cancel the jobs that the progress bar stands for."""
         for job in self._shown():
             self.cancel(job.lane)
+        self.cancelled.emit()
+
+    def is_running(self, lane: str) -> bool:
+        job = self._waiting.get(lane) or self._running.get(lane)
+        return job is not None and not job.cancelled
 
     @property
     def busy(self) -> bool:
@@ -109,6 +116,8 @@ class Jobs:
         self._later.clear()
         for lane in list(self._running):
             self.cancel(lane)
+        for signal in (self.changed, self.cancelled, self.failed):
+            signal.disconnect()
         while self._running:
             _, job = self._running.popitem()
             if job.thread:

@@ -126,7 +126,7 @@ class MarkLayers:
         layer.events.data.connect(self._edited_in_napari)
         before, drawn = self._drawn.get(role, (None, []))
         only_moved = layer is before and list(map(_looks, drawn)) == list(map(_looks, marks))
-        shapes = [to_world(np.multiply(style.corners, m.size) + (m.x, m.y)) for m in marks]
+        shapes = [to_world(np.add(np.multiply(style.corners, m.size), (m.x, m.y))) for m in marks]
         # napari would redraw after each of these, and we would take them for the user's edits.
         with layer.events.blocker_all(), layer.block_thumbnail_update():
             layer.data = [(shape, style.shape) for shape in shapes]

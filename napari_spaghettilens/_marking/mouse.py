@@ -20,7 +20,7 @@ _LEFT, _RIGHT = 1, 2
 _SLIP_PIXELS = 3.0
 _NEW_LENS_PIXELS = 100.0
 # In pixels of the data.
-_SNAP_RANGE = (1.5, 4.0)
+_SNAP_RANGE = (2.5, 4.0)
 _RULER = "ruler"
 
 

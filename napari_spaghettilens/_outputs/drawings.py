@@ -59,7 +59,7 @@ class Drawings:
         if self.scene.ensemble is None:
             return None
         _, error = self.scene.ensemble.kappa(*self._map.grid())
-        top = float(np.percentile(error, 99)) or 1.0
+        top = float(np.percentile(error, 99.9)) or 1.0
         return _image("κ uncertainty", error, self._map, contrast_limits=(0, top), colormap="magma")
 
     def synthetic(self) -> LayerData:
@@ -107,17 +107,19 @@ class Drawings:
 class Output(NamedTuple):
     draw: Callable[[Drawings], LayerData | None]
     view: str
+    # Adding a layer stalls napari for a moment, so the rarer ones wait until they are asked for.
+    on_request: bool = False
 
 
-FIRST_VIEW = "Arrival time"
+FIRST_VIEW, _CURVES_VIEW = "Arrival time", "Critical curves and caustics"
 OUTPUTS = {
     "arrival_time": Output(Drawings.arrival_time, FIRST_VIEW),
     "synthetic": Output(Drawings.synthetic, "Synthetic image"),
     "kappa": Output(Drawings.kappa, "Mass map κ"),
     "kappa_contours": Output(Drawings.kappa_contours, "Mass map κ"),
-    "kappa_error": Output(Drawings.kappa_error, "Uncertainty of κ"),
-    "critical_curves": Output(Drawings.critical_curves, "Critical curves and caustics"),
-    "caustics": Output(Drawings.caustics, "Critical curves and caustics"),
+    "kappa_error": Output(Drawings.kappa_error, "Uncertainty of κ", on_request=True),
+    "critical_curves": Output(Drawings.critical_curves, _CURVES_VIEW, on_request=True),
+    "caustics": Output(Drawings.caustics, _CURVES_VIEW, on_request=True),
 }
 
 

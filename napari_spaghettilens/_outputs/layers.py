@@ -24,7 +24,6 @@ class OutputLayers:
         session.layers.join("Spaghetti diagram", LOOPS)
         session.layers.show_view(FIRST_VIEW)
         solver.scene_changed.connect(self._redraw)
-        session.events.edited.connect(self._pause)
         session.layers.view_changed.connect(self._draw_next)
 
     def set_source_size(self, factor: float) -> None:
@@ -42,19 +41,16 @@ class OutputLayers:
         self._stale = [key for key in OUTPUTS if key in self._stale or key in (keys or OUTPUTS)]
         self._draw_next()
 
-    def _pause(self) -> None:
-        """Hidden layers of a model that is about to be replaced are not worth the wait."""
-        if self._session.ensemble is None and self._solver.live:
-            self._stale = list(filter(self._session.layers.is_wanted, self._stale))
-
     def _draw_next(self) -> None:
         drawings = self._drawings
         if drawings is None:
             return
         keys = list(filter(self._session.layers.is_wanted, self._stale))
-        # Hidden layers come one at a time, so that the window keeps answering.
-        if not keys and drawings.scene.ensemble is not None and not self._session.dragging:
-            keys = self._stale[:1]
+        # Hidden layers come one at a time, so that the window keeps answering, and only for a
+        # model that is not about to be replaced.
+        if not keys and self._session.ensemble is not None:
+            present = self._session.layers.keys()
+            keys = [key for key in self._stale if key in present or not OUTPUTS[key].on_request][:1]
         if not keys:
             return
 

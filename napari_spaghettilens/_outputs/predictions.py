@@ -1,4 +1,4 @@
-"""Images that the model predicts: those that are not marked, and those of a point under the mouse."""
+"""Images that the model predicts: the unmarked ones, and those of a point under the mouse."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -61,11 +61,13 @@ class Panel(QScrollArea):
             title: Fold(title, tooltip, partial(self._import, package, name))
             for title, (package, name, tooltip) in _OTHER_SECTIONS.items()
         }
+        self._asking = False
         self._lay_out()
         self.sections["Enclosed mass"].set_open(True)
 
         for name in ("marks", "ensemble", "tool", "selection", "message", "observation"):
             session.events[name].connect(self._refresh_soon)
+        session.jobs.cancelled.connect(self._refresh_soon)
         bench.solver.changed.connect(self._refresh_soon)
         session.layers.view_changed.connect(self._refresh_soon)
         session.events.observation.connect(self._ask_for_pixel_scale)
@@ -75,6 +77,12 @@ class Panel(QScrollArea):
             window.main_menu.window().installEventFilter(self)
         self._ask_for_pixel_scale()
         self._refresh()
+
+    def unfold(self, title: str) -> None:
+        """Open a section, and make room for it."""
+        if not self.sections[title].is_open:
+            for name, section in self.sections.items():
+                section.set_open(name == title)
 
     def sizeHint(self) -> QSize:
         return QSize(_WIDTH, 2 * _WIDTH)
@@ -111,9 +119,11 @@ class Panel(QScrollArea):
         return getattr(import_module(f"napari_spaghettilens.{package}.section"), name)(self.session)
 
     def _ask_for_pixel_scale(self) -> None:
-        if self.session.observation is not None and not self.session.observation.scale_known:
-            self.sections["Enclosed mass"].set_open(False)
-            self.sections["Data"].set_open(True)
+        observation, was_asking = self.session.observation, self._asking
+        self._asking = observation is not None and not observation.scale_known
+        # A queue of candidates keeps its own section in sight.
+        if self._asking != was_asking and not self.sections["Triage"].is_open:
+            self.unfold("Data" if self._asking else "Enclosed mass")
 
     def _refresh_soon(self) -> None:
         self.session.jobs.later(self._refresh)

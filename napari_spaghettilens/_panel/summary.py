@@ -19,6 +19,7 @@ from spaghettilens._mass.ensemble import Interval
 # For dark backgrounds, and for light ones.
 _GOOD, _DOUBTFUL, _BAD = ("#6fd6a8", "#00613f"), ("#f2c14e", "#7a4a00"), ("#ff9380", "#a51d00")
 _FEWEST_EFFECTIVE = 30
+_UNSURE = 0.4
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -92,11 +93,16 @@ class Summary(Stack):
     def _doubts(self) -> list[str]:
         ensemble, better = self._session.ensemble, self._solver.better
         doubts = []
+        if (observation := self._session.observation) and not observation.scale_known:
+            doubts.append("The pixel scale is unknown. Give it below, under Data.")
         if better is not None:
             doubts.append(
                 f"Your labels look unlikely. {diagram_text(better.diagram)} fits better "
                 f"({percent(better.probability)})."
             )
+        elif (ranking := self._solver.ranking) and ranking[0].probability < _UNSURE:
+            if not self._session.sketch.is_stated:
+                doubts.append("The labels are uncertain. See Diagram, or mark any nearby galaxy.")
         if ensemble is not None and ensemble.mixing.median < _FEWEST_EFFECTIVE:
             doubts.append(
                 f"Only {ensemble.mixing.median:.0f} models are effectively independent, so the "
@@ -111,8 +117,6 @@ class Summary(Stack):
             return session.message, _BAD if session.message_is_error else None
         if session.observation is None and not sketch.marks:
             return "Drop a FITS file or a picture on the window, or use File ▸ Open Sample.", None
-        if session.observation is not None and not session.observation.scale_known:
-            return "The pixel scale is unknown. Give it below, under Data.", _DOUBTFUL
         if session.tool == "auto" and len(sketch.marks) in (1, 2):
             return "Click the other images, and the galaxy if it is not marked yet.", None
         if reading is not None and reading.problem:
@@ -121,9 +125,7 @@ class Summary(Stack):
             return "Preparing the solver. The first time, that takes about a minute.", None
         if session.tool != "auto" or not sketch.marks:
             return TOOLS[session.tool].hint, None
-        if session.ensemble is None and not (
-            (solver.live and session.jobs.busy) or session.dragging
-        ):
+        if session.ensemble is None and not (session.dragging or session.jobs.is_running("solve")):
             return "Press Solve to model these marks.", None
         if reading is not None and reading.missing:
             return "Look for a fourth image at the red cross, and click it.", None

@@ -219,3 +219,13 @@ def test_random_edits_undos_and_layer_deletions(viewer, session, settle):
         )
 
     check()
+
+
+def test_marks_outlive_their_image_but_do_not_pass_to_another(viewer, session, settle):
+    session.load(session.observation, FOLD)
+    viewer.layers.clear()
+    settle(session)
+    assert (session.observation, session.diagram) == (None, FOLD)
+    viewer.add_image(np.eye(9), name="another field")
+    settle(session)
+    assert (session.observation.name, session.diagram) == ("another field", None)

@@ -54,10 +54,10 @@ def test_it_says_what_to_do_and_then_leads_with_the_result(panel, session, settl
     assert "Drop a FITS file" in panel.summary.next_step.value
     session.load(None, replace(FOLD, z_lens=0.31, z_source=1.722), QUICK)
     settle(session)
-    # PG1115+080's Einstein radius is 1.14″, which holds 1.7e11 solar masses.
+    # PG1115+080's Einstein radius is 1.14″, which is 5.2 kpc and holds 2.0e11 solar masses.
     assert float(panel.summary.radius.value.split()[2]) == pytest.approx(1.14, abs=0.03)
     assert panel.summary.verdict.value.startswith("✓")
-    assert "(1." in panel.summary.physical.value
+    assert "(2.0" in panel.summary.physical.value
     assert "10¹¹" in panel.summary.physical.value
     assert not panel.sections["Enclosed mass"].content.pixmap().isNull()
 
@@ -161,7 +161,8 @@ def test_every_control_has_a_tooltip(panel, unfold):
         if isinstance(widget, (*kinds, QAbstractItemView)) and not isinstance(widget, QScrollBar)
     ]
     assert len(controls) > 60
-    assert [control for control in controls if not explained(control)] == []
+    bare = [control for control in controls if not explained(control)]
+    assert [getattr(control, "text", control.metaObject().className)() for control in bare] == []
 
 
 def test_closing_leaves_nothing_behind_but_the_marks(session, qtbot, settle):

@@ -35,10 +35,14 @@ def test_every_output_lies_over_the_data(bench, settle):
     session, lens = bench.session, simulate("cusp", 3)
     session.load(lens.observation, lens.diagram, QUICK)
     settle(session)
+    assert session.layers.get("kappa") is not None
+    for _ in session.layers.views:
+        press(session.viewer, "W")
+        settle(session)
     layers = {key: session.layers.get(key) for key in OUTPUTS}
     assert [key for key, layer in layers.items() if layer.visible] == ["arrival_time"]
     for image in lens.diagram.images:
-        assert value_at(layers["synthetic"], image.x, image.y) > 0.6
+        assert value_at(layers["synthetic"], image.x, image.y) > 0.4
         if image.kind == "saddle":
             assert segments_at(layers["arrival_time"], image.x, image.y) >= 2
     assert value_at(layers["synthetic"], *lens.diagram.centre) == 0

@@ -9,6 +9,7 @@ from qtpy.QtCore import QEvent, Qt
 
 from napari_spaghettilens._launch import open_paths, show_panel
 from napari_spaghettilens._panel.panel import Panel
+from spaghettilens._mass.settings import Settings
 from spaghettilens._simulation.samples import sample_path
 from tests.plugin.gestures import canvas_of, child, send
 
@@ -31,7 +32,7 @@ def test_from_a_fits_file_to_the_output_layers(window, qtbot, settle, reader):
     assert [image.kind for image in diagram.images] == [image["kind"] for image in lens["images"]]
     radius = session.ensemble.einstein_radius.median
     assert radius == pytest.approx(lens["truth"]["einstein_radius"], rel=0.03)
-    for name in ("κ", "κ contours", "arrival time", "synthetic image", "critical curves"):
+    for name in ("κ", "κ contours", "arrival time", "synthetic image"):
         assert window.layers[name].data.any()
 
     panel = child(window, lambda widget: isinstance(widget, Panel))
@@ -52,10 +53,13 @@ def test_from_a_fits_file_to_the_output_layers(window, qtbot, settle, reader):
     assert window.scene.camera.center == pytest.approx(looking_at)
 
 
-def test_closing_the_viewer_in_the_middle_of_a_solve(window, qtbot):
+def test_closing_the_viewer_in_the_middle_of_a_solve(window, qtbot, settle):
     session = show_panel(window)
     open_paths(session, [])
-    qtbot.waitUntil(lambda: session.jobs.progress is not None, timeout=300_000)
+    settle(session)
+    assert session.ensemble.diagram.name == "quasar"
+    session.edit(settings=Settings(prior="paper", tiles=14, models=5000))
+    qtbot.waitUntil(lambda: session.jobs.progress is not None, timeout=20_000)
     window.close()
     assert session.closed
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("spaghetti")]
