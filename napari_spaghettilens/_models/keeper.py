@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 
 # Marks whose galaxy is farther from the parent's than this many times their reach are another lens.
 _SAME_LENS = 1.0
+_CRASH = (
+    "napari stopped last time with unsaved marks. To get them back, press Restore under "
+    "'Save, compare and export'."
+)
 
 
 class _Parent(NamedTuple):
@@ -57,7 +61,8 @@ class Keeper:
         session.events.observation.connect(self._field_changed)
         session.events.edited.connect(self._edited)
         session.events.closed.connect(self._close)
-        if any(self.offered.values()):
+        self._crashed = any(self.offered.values())
+        if self._crashed:
             session.jobs.later(self._announce)
 
     @property
@@ -153,10 +158,11 @@ class Keeper:
         self.changed.emit()
 
     def _announce(self) -> None:
-        self.session.say(
-            "napari stopped last time with unsaved marks. To get them back, press Restore under "
-            "'Save, compare and export'."
-        )
+        """Opening a lens clears the panel's message, so this is said until the first edit."""
+        session = self.session
+        self._crashed &= bool(self.offered) and not session.can_undo
+        if self._crashed and _CRASH not in session.message:
+            session.say(f"{session.message} {_CRASH}".strip(), error=session.message_is_error)
 
     def _field_changed(self) -> None:
         if not (self.session.can_undo and self.session.sketch.marks):
@@ -170,6 +176,8 @@ class Keeper:
         session = self.session
         state = session.sketch, session.settings
         unsaved = session.can_undo and bool(session.sketch.marks) and state != self._saved
+        if self._crashed:
+            session.jobs.later(self._announce)
         if self.drafting:
             self._draft.keep(Draft(*state, session.observation, self.parent) if unsaved else None)
 

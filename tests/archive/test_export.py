@@ -12,8 +12,9 @@ from PIL import Image
 
 from spaghettilens._archive.export import export
 from spaghettilens._archive.model import Model
-from spaghettilens._errors import InputError
+from spaghettilens._errors import InputError, SpaghettiWarning
 from spaghettilens._formats.angles import position_angle
+from spaghettilens._imaging.observation import observation_from_array
 from tests.archive.examples import FRAME, QUAD, QUICK, WITH_SATELLITE, example_model, solved
 
 PAPER = replace(QUICK, prior="paper")
@@ -120,3 +121,9 @@ def test_the_figure_shows_a_turned_image_north_up(tmp_path):
 def test_an_unknown_ending_lists_the_known_ones(tmp_path):
     with pytest.raises(InputError, match=r"\.coolest\.json"):
         export(solved(), tmp_path / "lens.json")
+
+
+def test_an_unknown_pixel_scale_is_not_passed_off_as_arcsec(tmp_path):
+    model = Model(solved(), observation_from_array(np.zeros((20, 20))))
+    with pytest.warns(SpaghettiWarning, match="1″ a pixel"):
+        export(model, tmp_path / "marks.reg")

@@ -173,6 +173,8 @@ def test_marks_survive_a_crash_and_are_offered_back(session, settle, saved):
     (crashed,) = draft_paths()
     section = ModelsSection(session)
     settle(session)
+    session.load(field(SkyFrame(10, 10)))
+    settle(session)
     assert "unsaved marks" in session.message
     assert "PG1115+080" in section.offer.current_choice
     section.restore.native.click()

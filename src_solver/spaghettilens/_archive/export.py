@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from spaghettilens._archive.model import Model, sky_position
+from spaghettilens._archive.model import Model, sky_position, warn_of_unknown_scale
 from spaghettilens._archive.nearest import nearest_smooth_lens
 from spaghettilens._archive.results import interval_text
 from spaghettilens._archive.tables import images_table, profile_table, summary_table
@@ -68,6 +68,7 @@ def export(
         raise InputError(f"The name {path.name} tells no format. End it in one of {endings}.")
     chosen = max(matches, key=lambda entry: len(entry.ending))
     model = model if isinstance(model, Model) else Model(model, fit=fit)
+    warn_of_unknown_scale(model.observation)
     if chosen.write is _write_figure:
         _write_figure(model, path, fit)
     else:

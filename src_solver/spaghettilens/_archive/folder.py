@@ -104,6 +104,7 @@ def read_entry(path: Path) -> Entry:
     with open_container(path, "model") as container:
         header = container.header
         results, sky = header["results"], header["sky"]
+        scaled = not header["cutout"] or all(b["scale_known"] for b in header["cutout"]["bands"])
         return Entry(
             path,
             str(header["id"]),
@@ -112,7 +113,7 @@ def read_entry(path: Path) -> Entry:
             str(header["author"]),
             datetime.fromisoformat(header["date"]).astimezone(UTC),
             str(header["comment"]),
-            interval_text(results["einstein_radius"], "″"),
+            interval_text(results["einstein_radius"], "″" if scaled else " pixels"),
             bool(results["verdict"]["sound"]),
             str(results["verdict"]["sentence"]),
             float(results["fit"]["reduced_chi2"]) if "fit" in results else None,

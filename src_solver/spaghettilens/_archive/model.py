@@ -4,6 +4,7 @@ import getpass
 import math
 import os
 import uuid
+import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import UTC, datetime
@@ -11,7 +12,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from spaghettilens._archive.results import results_of
-from spaghettilens._errors import InputError
+from spaghettilens._errors import InputError, SpaghettiWarning
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._imaging.sky import SkyFrame
 from spaghettilens._markup.diagram import Point, positions
@@ -109,6 +110,12 @@ def sky_position(model: Model) -> Point | None:
         return None
     ra, dec = model.frame.to_sky(*model.ensemble.diagram.centre)
     return float(ra), float(dec)
+
+
+def warn_of_unknown_scale(observation: Observation | None) -> None:
+    if observation is not None and not observation.scale_known:
+        message = f"The pixel scale of {observation.name} is unknown, so lengths assume 1″ a pixel."
+        warnings.warn(message, SpaghettiWarning, stacklevel=3)
 
 
 def cutout_around(observation: Observation, marks: Sequence[Point]) -> Observation | None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from spaghettilens._archive.export import export
 from spaghettilens._archive.files import model_file_name, save_model
 from spaghettilens._archive.lenses import SavedLens, read_entries, warnings_of
-from spaghettilens._archive.model import Model
+from spaghettilens._archive.model import Model, warn_of_unknown_scale
 from spaghettilens._archive.results import interval_text
 from spaghettilens._cli.output import Column, Report, Row, reporting
 from spaghettilens._errors import InputError
@@ -63,7 +63,7 @@ def _read(path: Path, report: Report) -> list[LensEntry | BadLens]:
         with collected_warnings() as messages:
             lenses = read_entries(path)
     except Exception as error:  # Scripts expect a row, whatever went wrong.
-        return [BadLens(path.name, failure_message(error))]
+        return [BadLens(path.name or str(path), failure_message(error))]
     for message in messages:
         report.note(f"warning: {message}")
     return lenses
@@ -92,7 +92,10 @@ def _solve_lens(lens: LensEntry, request: Request, stem: str, progress: Progress
     fit = None
     if observation is not None and request.fit_source:
         ensemble, fit = _fit(ensemble, observation, request.refine)
-    parent = lens.model.id if isinstance(lens, SavedLens) else None
+    parent = None
+    if isinstance(lens, SavedLens):
+        parent = lens.model.id
+        warn_of_unknown_scale(lens.observation)
     model = Model(ensemble, observation, frame=lens.origin, parent=parent, fit=fit)
     if request.out is not None:
         extras |= {"saved": save_model(model, request.out / model_file_name(model)), "id": model.id}

@@ -127,8 +127,8 @@ class Sky:
 
 
 def _draw_data(sky: Sky, observation: Observation | None) -> None:
+    sky.axes.set_facecolor("#202020")
     if observation is not None:
-        sky.axes.set_facecolor("black")
         sky.image(*colour_composite(observation))
     sky.marks(named=True)
     sky.title("Marks in arrival order")

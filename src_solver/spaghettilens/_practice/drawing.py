@@ -69,7 +69,7 @@ class _Contours:
 
 
 class _Relief:
-    """The surface as a solid. The near wall of the bowl is cut away, and the hill hides the rest."""
+    """A solid surface. The bowl's near wall is cut away, and the hill hides what is behind."""
 
     def __init__(self, surface: Surface) -> None:
         self._surface = surface
