@@ -19,3 +19,7 @@ class CancelledError(SpaghettiError):
 
 class SpaghettiWarning(UserWarning):
     """The work went on, but the user should know something about it."""
+
+
+class MixingWarning(SpaghettiWarning):
+    """An ensemble's chains disagree."""

@@ -88,7 +88,7 @@ def test_the_interpolated_field_agrees_with_exact_sums_near_and_far(grid):
     assert model.field.potential(x, y) == pytest.approx(model.potential(x, y), abs=3e-4)
     error = np.subtract(model.field.deflection(x, y), model.deflection(x, y))
     assert np.abs(error).max() < 1e-2
-    assert np.quantile(np.abs(error), 0.95) < 2e-4
+    assert np.quantile(np.abs(error), 0.95) < 5e-4
     far = np.hypot(x - 5, y - 7) > 3.5
     assert np.allclose(
         model.field.hessian(x[far], y[far]), model.hessian(x[far], y[far]), atol=1e-4

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, pairwise
 
 from spaghettilens._errors import InputError
 from spaghettilens._markup.diagram import Diagram, Source, image_radii
@@ -15,6 +15,8 @@ MAX_POINT_MASSES = 20
 
 # Marks nearer than this, as a fraction of the lens's size, are one mark clicked twice.
 _COINCIDENT = 2e-3
+# How many degrees a lone galaxy's images must span. Three may be a short arc.
+_LEAST_SPANS, _LEAST_SPAN = {2: 75, 3: 10}, 120
 # Degrees or pixels taken for arcsec give sizes outside this range.
 _SIZES = (1e-4, 3600.0)
 
@@ -138,11 +140,24 @@ def _position_problems(diagram: Diagram) -> Iterator[str]:
             yield f"The marks of {one} and {other} coincide. Move one or delete it."
     if not _SIZES[0] <= size <= _SIZES[1]:
         yield f"The images reach {size:.3g}″ from the galaxy. Are the positions in arcsec?"
+    alone = not (diagram.maxima or diagram.point_masses or diagram.extra_sources)
+    if alone and _span(diagram) < _LEAST_SPANS.get(len(diagram.images), _LEAST_SPAN):
+        yield (
+            "No model fits: all the images lie to one side of the galaxy, but a galaxy's images "
+            "surround it. Mark the counter-image on the far side, or move the galaxy's mark."
+        )
     if diagram.position_error > size / 2:
         yield (
             f"position_error is {diagram.position_error:g}″, but the images reach only "
             f"{size:.3g}″ from the galaxy. Is it in arcsec?"
         )
+
+
+def _span(diagram: Diagram) -> float:
+    """The angle in degrees that the images span, as seen from the main galaxy."""
+    x, y = diagram.centre
+    angles = sorted(math.degrees(math.atan2(i.y - y, i.x - x)) for i in diagram.images)
+    return 360 - max(after - before for before, after in pairwise([*angles, angles[0] + 360]))
 
 
 def _redshift_problems(diagram: Diagram) -> Iterator[str]:

@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from spaghettilens._markup.diagram import Diagram
-from spaghettilens._markup.rules import MAX_UNLABELLED_IMAGES
 from spaghettilens._mass.constraints import Constraints
 from spaghettilens._mass.settings import Settings, limits_of
 from spaghettilens._sampling.polytope import interior_point
-from spaghettilens._smooth.labelling import rank_diagrams
+from spaghettilens._smooth.labelling import free_ranking
 from spaghettilens._types import Progress
 
 # Linear programmes on finer maps are slow, and seldom tell another story.
@@ -67,12 +66,10 @@ def _conflict(diagram: Diagram, settings: Settings, progress: Progress) -> list[
 def _single_changes(
     diagram: Diagram, settings: Settings
 ) -> Iterator[tuple[str, Diagram, Settings]]:
-    if len(diagram.images) <= MAX_UNLABELLED_IMAGES:
-        bare = replace(diagram, images=tuple(replace(i, kind=None) for i in diagram.images))
-        others = [option.diagram for option in rank_diagrams(bare, settings)]
-        for other in [other for other in others if other.images != diagram.images][:1]:
-            order = ", ".join(f"{image.label} ({image.kind})" for image in other.images)
-            yield f"use the order {order}", other, settings
+    others = [option.diagram for option in free_ranking(diagram, settings)]
+    for other in [other for other in others if other.images != diagram.images][:1]:
+        order = ", ".join(f"{image.label} ({image.kind})" for image in other.images)
+        yield f"use the order {order}", other, settings
     if settings.symmetric:
         yield "switch symmetry off", diagram, replace(settings, symmetric=False)
     if limits_of(settings).max_shear < _WIDE_SHEAR:

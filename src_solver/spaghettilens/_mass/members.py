@@ -17,7 +17,7 @@ from spaghettilens._smooth.problem import Problem
 from spaghettilens._types import Array
 
 # A lens that needs more scatter than this gets it where the marks demand, not at random.
-_MOST_RANDOM_SCATTER = 2.0
+_MOST_RANDOM_SCATTER = 3.0
 # An image keeps this share of the smooth lens's distance from the critical curve, within limits.
 _PARITY_SHARE, _PARITY_MARGINS = 0.3, (0.003, 0.03)
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from spaghettilens._cosmology import REFERENCE_HUBBLE, source_strengths
-from spaghettilens._errors import InputError, NoModelError, SpaghettiWarning
-from spaghettilens._markup.diagram import Diagram, Image, is_labelled
+from spaghettilens._errors import InputError, MixingWarning, NoModelError
+from spaghettilens._markup.diagram import Diagram, is_labelled
 from spaghettilens._markup.rules import check_diagram
 from spaghettilens._mass.conflicts import explain_failure
 from spaghettilens._mass.constraints import Constraints
@@ -79,7 +79,7 @@ def solve(
         warnings.warn(
             f"The chains for {diagram.name} disagree, so its error bars are uncertain. "
             "Draw more models, or check the marks.",
-            SpaghettiWarning,
+            MixingWarning,
             stacklevel=2,
         )
     return ensemble
@@ -95,14 +95,6 @@ def preview(diagram: Diagram, settings: Settings = _DEFAULTS) -> LensModel:
     if draws is None:
         raise NoModelError("No model fits these marks.")
     return _ensemble(constraints, draws, None)[0]
-
-
-def warm_up() -> None:
-    """Compile the solver's kernels, or load them from the cache."""
-    images = (Image(1.1, 0.2), Image(-0.9, -0.1), Image(-0.1, 0.9), Image(0.2, -0.8))
-    ensemble = solve(Diagram((0, 0), images, position_error=0.01), Settings(models=CHAINS))
-    solve(ensemble.diagram, Settings(prior="paper", models=CHAINS))
-    ensemble.mean.field.magnification(ensemble.einstein_radius.median, 0.0)
 
 
 def _check_size(constraints: Constraints) -> None:

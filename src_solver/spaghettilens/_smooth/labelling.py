@@ -1,9 +1,9 @@
 """Find the kinds and the arrival order from positions, by the evidence for each possibility."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -77,17 +77,32 @@ def rank_diagrams(diagram: Diagram, settings: Settings = _DEFAULTS) -> list[Labe
         Kinds that it gives are kept, and so is the order of a source whose images all have one.
         Fluxes, delays and minor galaxies are used.
     settings : Settings, optional
-        For the cosmology and the seed.
+        For the cosmology.
 
     Returns
     -------
     list of Labelling
         The likeliest first.
     """
-    check_diagram(diagram)
-    unknown = [n for n, source in enumerate(diagram.sources) if _lacks_kinds(source)] or [0]
-    with serial_blas():
-        rankings = [_rank_source(diagram, number, settings) for number in unknown]
+    return rank_with_open_order(diagram, settings, ())
+
+
+def rank_with_open_order(
+    diagram: Diagram, settings: Settings, open_order: Collection[int]
+) -> list[Labelling]:
+    """`rank_diagrams`, also finding the order of these sources although their kinds are given."""
+    sources = enumerate(diagram.sources)
+    unordered = [n for n, source in sources if n in open_order or _lacks_kinds(source)]
+    check_diagram(
+        diagram.with_sources(
+            [_minima_first(s) if n in unordered else s for n, s in enumerate(diagram.sources)]
+        )
+    )
+    unknown = unordered or [0]
+    rankings = [
+        _ranked(_alone(diagram, n, n not in unordered), n not in unordered, settings.omega_matter)
+        for n in unknown
+    ]
     ranked = []
     for choice in product(*(ranking[: _MOST_LISTED // len(unknown) + 1] for ranking in rankings)):
         sources = list(diagram.sources)
@@ -104,14 +119,19 @@ def rank_diagrams(diagram: Diagram, settings: Settings = _DEFAULTS) -> list[Labe
     return sorted(ranked, key=lambda labelling: -labelling.probability)[:_MOST_LISTED]
 
 
+def free_ranking(diagram: Diagram, settings: Settings = _DEFAULTS) -> list[Labelling]:
+    """The ranking with the main source's own kinds and order set aside; empty if it has too many."""
+    if len(diagram.images) > MAX_UNLABELLED_IMAGES:
+        return []
+    bare = replace(diagram, images=tuple(replace(image, kind=None) for image in diagram.images))
+    return rank_diagrams(bare, settings)
+
+
 def better_diagram(diagram: Diagram, settings: Settings = _DEFAULTS) -> Labelling | None:
     """A much likelier labelling of the main source's images, if there is one."""
-    if len(diagram.images) > MAX_UNLABELLED_IMAGES:
-        return None
-    bare = replace(diagram, images=tuple(replace(image, kind=None) for image in diagram.images))
-    ranked = rank_diagrams(bare, settings)
+    ranked = free_ranking(diagram, settings)
     own = sum(option.probability for option in ranked if option.diagram.images == diagram.images)
-    return ranked[0] if ranked[0].probability > _QUESTIONING_ODDS * own else None
+    return ranked[0] if ranked and ranked[0].probability > _QUESTIONING_ODDS * own else None
 
 
 def propose_centre(images: Sequence[Image]) -> Point:
@@ -123,7 +143,7 @@ def propose_centre(images: Sequence[Image]) -> Point:
     fits = []
     for x, y in (marks.mean(axis=0), (marks.mean(axis=0) + circle) / 2, circle):
         diagram = Diagram((x, y), tuple(images))
-        problem = _labelling_problem(diagram, _DEFAULTS)
+        problem = _labelling_problem(diagram, _DEFAULTS.omega_matter)
         problem.priors["width"][[p.CENTRE_X, p.CENTRE_Y]] = 1.0
         for option in _with_each_parity(problem, diagram):
             peak = find_peak(option)
@@ -135,26 +155,36 @@ def _lacks_kinds(source: Source) -> bool:
     return any(image.kind is None for image in source.images)
 
 
-def _rank_source(diagram: Diagram, number: int, settings: Settings) -> list[Labelling]:
-    """Rank one source's labellings, as if it were the only source."""
+def _minima_first(source: Source) -> Source:
+    return replace(source, images=tuple(sorted(source.images, key=lambda i: i.kind != "minimum")))
+
+
+def _alone(diagram: Diagram, number: int, ordered: bool) -> Diagram:
+    """The diagram with only one of its sources."""
     source = diagram.sources[number]
     labels = {image.label for image in source.images}
     # Sorted, so that the answer does not depend on the order of the clicks.
-    images = sorted(source.images, key=lambda i: (i.x, i.y)) if _lacks_kinds(source) else None
-    alone = replace(
+    images = source.images if ordered else sorted(source.images, key=lambda i: (i.x, i.y))
+    return replace(
         diagram,
-        images=tuple(images or source.images),
+        images=tuple(images),
         z_source=source.redshift or diagram.z_source,
         extra_sources=(),
         delays=tuple(delay for delay in diagram.delays if delay.first in labels),
     )
-    problem = _labelling_problem(alone, settings)._replace(ordered=images is None)
+
+
+# The panel, the solver and the verdict each ask about the same marks.
+@lru_cache(maxsize=16)
+@serial_blas()
+def _ranked(alone: Diagram, ordered: bool, omega_matter: float) -> tuple[Labelling, ...]:
+    problem = _labelling_problem(alone, omega_matter)._replace(ordered=ordered)
     peaks = sorted(
         ((find_peak(option), option) for option in _with_each_parity(problem, alone)),
         key=lambda fit: fit[0].cost,
     )
     near = sum(peak.cost < peaks[0][0].cost + _COST_WINDOW for peak, _ in peaks)
-    generator = np.random.default_rng(settings.seed)
+    generator = np.random.default_rng(0)
     options = [
         list(_orders(alone, option, peak, generator))
         for peak, option in peaks[: min(max(near, 2), _MOST_WEIGHED)]
@@ -165,13 +195,13 @@ def _rank_source(diagram: Diagram, number: int, settings: Settings) -> list[Labe
         own = np.logaddexp.reduce([option.log_evidence for option in kinds])
         share = (1 - _ODD_LENSES) * math.exp(own - total) + _ODD_LENSES / len(options)
         ranked += [replace(o, probability=share * math.exp(o.log_evidence - own)) for o in kinds]
-    return sorted(ranked, key=lambda labelling: -labelling.probability)
+    return tuple(sorted(ranked, key=lambda labelling: -labelling.probability))
 
 
-def _labelling_problem(diagram: Diagram, settings: Settings) -> Problem:
+def _labelling_problem(diagram: Diagram, omega_matter: float) -> Problem:
     error = max(diagram.position_error, _LEAST_POSITION_ERROR * Units.of(diagram).length)
     # Limits on the mass map say nothing of the true labels, and delays count for any H0.
-    neutral = Settings(infer_hubble=True, omega_matter=settings.omega_matter)
+    neutral = Settings(infer_hubble=True, omega_matter=omega_matter)
     problem = problem_for(replace(diagram, position_error=error), neutral)
     problem.images["log_flux"] = np.log([image.flux or np.nan for image in diagram.all_images])
     return problem

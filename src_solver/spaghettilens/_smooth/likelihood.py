@@ -21,6 +21,7 @@ TRACED_X, TRACED_Y, A_XX, A_YY, A_XY, SOFT, STIFF, POTENTIAL, TIME = range(9)
 
 # Roughness can make up this much of the smaller eigenvalue, and of an arrival-time difference.
 _EIGENVALUE_SLACK, _TIME_SLACK = 0.02, 0.003
+_CAUSTIC_SLACK = 0.15
 # Flux ratios err by this much in the log, with long tails from microlensing and dust.
 _FLUX_WIDTH = 0.3
 _TAIL_FREEDOM = 3.0
@@ -156,6 +157,25 @@ def _source_terms(problem: Problem, work: Work, first: int, count: int, scatter:
     return area * magnification
 
 
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def _depth_in_caustic(theta: Array, work: Work) -> float:
+    """How far inside the main galaxy's astroid the source lies, as a fraction of its size."""
+    radius, slope = work.galaxies[0, 2], theta[p.SLOPE]
+    ellipticity, shear = (
+        complex(theta[p.E1], theta[p.E2]),
+        complex(theta[p.SHEAR1], theta[p.SHEAR2]),
+    )
+    quadrupole = shear - 2 * (2 - slope) / (4 - slope) * ellipticity
+    source = complex(work.sources[0, 0] - theta[p.CENTRE_X], work.sources[0, 1] - theta[p.CENTRE_Y])
+    strength = math.sqrt(quadrupole.real**2 + quadrupole.imag**2)
+    square = source.real**2 + source.imag**2
+    if square >= (2 * radius * strength) ** 2:
+        return 0.0
+    along = (source * source * quadrupole.conjugate()).real / strength
+    extent = (abs(square + along) / 2) ** (1 / 3) + (abs(square - along) / 2) ** (1 / 3)
+    return max(1 - extent**1.5 / (2 * radius * strength), 0.0)
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
 def log_density(problem: Problem, theta: Array, work: Work) -> float:
     """The log posterior of the parameters, up to a constant. Fills `work`."""
@@ -193,6 +213,9 @@ def log_density(problem: Problem, theta: Array, work: Work) -> float:
     for n in range(len(images)):
         if images[n].first == n:
             weight *= _source_terms(problem, work, n, images[n].count, scatter)
+    if images[0].count == 2 and len(work.galaxies) == 1:
+        # Two marks say that there are not four images. The first image has no order to break.
+        residuals[data + len(images)] = _depth_in_caustic(theta, work) / _CAUSTIC_SLACK
     _prior_residuals(priors, theta, residuals, data + 3 * len(images))
     total = 0.0
     for n in range(len(residuals)):

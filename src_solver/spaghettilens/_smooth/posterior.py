@@ -139,7 +139,9 @@ class Chains:
         return bool(shares[:4].min() > 0.72 and shares.min() > 0.3)
 
     def _run_all(self, count: int, thinning: int) -> tuple[Array, float]:
-        runs = map_threads(lambda chain: self._run(chain, count, thinning), range(len(self._thetas)))
+        runs = map_threads(
+            lambda chain: self._run(chain, count, thinning), range(len(self._thetas))
+        )
         return np.array([kept for kept, _ in runs]), float(np.mean([rate for _, rate in runs]))
 
     def _run(self, chain: int, count: int, thinning: int) -> tuple[Array, float]:

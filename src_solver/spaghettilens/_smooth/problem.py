@@ -20,14 +20,15 @@ LOG_RADIUS, SLOPE, E1, E2, SHEAR1, SHEAR2, CENTRE_X, CENTRE_Y, LOG_SCATTER, LOG_
 FIXED_PARAMETERS = 10
 
 # Early-type lenses are close to isothermal, and groups, with their wider rings, are shallower.
-_GALAXY_SLOPE, _GROUP_SLOPE, _SLOPE_WIDTH = 1.02, 0.65, 0.2
+_GALAXY_SLOPE, _GROUP_SLOPE, _SLOPE_WIDTH = 1.03, 0.65, 0.17
 _GALAXY_RADIUS, _GROUP_RADIUS = 2.0, 4.0
 _SLOPE_RANGE = (0.25, 1.8)
-_ELLIPTICITY_WIDTH, _MAX_ELLIPTICITY = 0.11, 0.45
+_ELLIPTICITY_WIDTH, _MAX_ELLIPTICITY = 0.095, 0.45
 # These two have Student tails: shear can reach 0.3, and some lenses are far from smooth.
-_SHEAR_WIDTH, _LOG_SCATTER_WIDTH = 0.04, 0.35
+_SHEAR_WIDTH, _LOG_SCATTER_WIDTH = 0.03, 0.35
 # The median and log width of a neighbour's isothermal Einstein radius, relative to the lens's.
 _COMPANION_SIZE, _SATELLITE_SIZE = (0.35, 0.7), (0.08, 0.7)
+_SATELLITE_SCATTER, _SATELLITE_REACH = 2.5, 1.5
 HUBBLE_RANGE = (30.0, 140.0)
 
 IMAGE = np.dtype(
@@ -151,7 +152,7 @@ def _priors(diagram: Diagram, settings: Settings, units: Units) -> Array:
         *[ellipticity] * 2,
         *[shear] * 2,
         *[centre] * 2,
-        (0, _LOG_SCATTER_WIDTH, -1.5, 4),
+        (math.log(_expected_scatter(diagram, units)), _LOG_SCATTER_WIDTH, -1.5, 4),
         ((low + high) / 2, high - low, low, high),
     ]
     for _ in diagram.maxima:
@@ -165,6 +166,13 @@ def _priors(diagram: Diagram, settings: Settings, units: Units) -> Array:
         rows.append((min(typical, largest - 0.2), _SATELLITE_SIZE[1] / 2, -np.inf, largest))
     rows += [(0, 30, -np.inf, np.inf)] * (2 * len(diagram.sources))
     return np.array(rows, dtype=PRIOR)
+
+
+def _expected_scatter(diagram: Diagram, units: Units) -> float:
+    """A minor galaxy is no point: the nearer it lies, the more its halo roughens the lens."""
+    distances = np.hypot(*units.scaled(positions(diagram.point_masses)).T)
+    nearness = np.minimum(_SATELLITE_REACH / distances, 1).max(initial=0)
+    return math.hypot(1, _SATELLITE_SCATTER * nearness**2)
 
 
 def _typical_roughness(images: Array, delays: int) -> Array:

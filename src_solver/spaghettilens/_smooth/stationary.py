@@ -36,12 +36,15 @@ def stationary_points(
     for _ in range(_LEVELS):
         gradient, (xx, yy, xy) = _gradient_and_curvature(lens, cells, source, strength)
         steepest = np.abs(xx + yy) / 2 + np.hypot((xx - yy) / 2, xy) + 0.3
-        nearness = np.hypot(*gradient.T) / (_CURVATURE_MARGIN * steepest * half * np.sqrt(2))
-        for cusp in cusps:
-            nearness[np.abs(cells - cusp).max(axis=1) < 2 * half] = 0
-        kept = np.flatnonzero(nearness < 1)
+        at_cusp = (np.abs(cells[:, None] - cusps).max(axis=2) < 2 * half).any(axis=1)
+        possible = np.hypot(*gradient.T) < _CURVATURE_MARGIN * steepest * half * np.sqrt(2)
+        kept = np.flatnonzero(possible | at_cusp)
         if len(kept) > _MOST_CELLS // 4:
-            kept = kept[np.argsort(nearness[kept])[: _MOST_CELLS // 4]]
+            # These cells line a nearly flat valley, so keep those where it slopes least.
+            across = np.arctan2(2 * xy, xx - yy) / 2
+            along = np.abs(gradient[:, 1] * np.cos(across) - gradient[:, 0] * np.sin(across))
+            slope = np.where(at_cusp, 0, along / steepest**2)
+            kept = kept[np.argsort(slope[kept])[: _MOST_CELLS // 4]]
         half /= 2
         cells = (cells[kept, None] + half * _QUARTERS).reshape(-1, 2)
     close = np.hypot(*_newton_step(lens, cells, source, strength).T) < 3 * half

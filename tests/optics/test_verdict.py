@@ -1,0 +1,51 @@
+from dataclasses import replace
+
+import pytest
+
+from spaghettilens._markup.diagram import Diagram
+from spaghettilens._mass.settings import Settings
+from spaghettilens._mass.solver import solve
+from spaghettilens._optics.verdict import judge
+from tests.lenses import PG1115, KnownLens, diagram_of, shear, sie
+from tests.shared_data import shared_lenses
+
+
+def swapped(diagram):
+    first, second, third, fourth = diagram.images
+    images = [replace(i, kind="minimum") for i in (third, fourth)]
+    return replace(diagram, images=images + [replace(i, kind="saddle") for i in (first, second)])
+
+
+@pytest.mark.parametrize("prior", ["default", "paper"])
+def test_the_papers_example_is_flagged_and_its_right_diagram_passes(prior):
+    entries = {entry["name"]: entry for entry in shared_lenses("challenge.json")}
+    right, settings = diagram_of(entries["ASW0000h2m"]), Settings(prior=prior)
+    assert judge(solve(right, settings)).sound
+    wrong = judge(solve(swapped(right), settings))
+    assert not wrong.sound
+    assert "not marked" in wrong.sentence
+
+
+def test_a_sound_quad_lists_its_five_images():
+    verdict = judge(solve(PG1115))
+    assert verdict.sound
+    assert [image.kind[:3] for image in verdict.images] == ["min", "min", "sad", "sad", "max"]
+    assert not verdict.extra_images
+
+
+def test_extreme_shear_is_named():
+    diagram = KnownLens(sie(1.0, 0, 0), shear(0.42, 0)).diagram((0.1, 0.05))
+    assert "extreme shear" in judge(solve(diagram)).sentence
+
+
+@pytest.mark.filterwarnings("ignore:The chains")
+def test_a_badly_placed_centre_makes_a_jagged_map():
+    assert "jagged" in judge(solve(replace(PG1115, centre=(0.3, 0.25)))).sentence
+
+
+def test_three_marks_may_lack_one_image():
+    *seen, missed = KnownLens(sie(e1=0.12, e2=0)).images((0.11, 0.01))
+    verdict = judge(solve(Diagram((0, 0), seen)))
+    assert verdict.sound
+    [extra] = verdict.extra_images
+    assert (extra.x, extra.y) == pytest.approx((missed.x, missed.y), abs=0.2)
