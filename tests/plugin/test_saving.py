@@ -22,7 +22,6 @@ from spaghettilens._archive.drafts import draft_paths, read_draft
 from spaghettilens._archive.export import export
 from spaghettilens._archive.files import load_model, save_model
 from spaghettilens._archive.model import Merit
-from spaghettilens._errors import InputError
 from spaghettilens._formats.lens_json import diagram_to_json
 from spaghettilens._imaging.sky import SkyFrame, map_marks
 from spaghettilens._markup.diagram import positions
@@ -96,8 +95,11 @@ def test_the_writer_saves_the_model_and_replaces_none(live_session, settle, save
     layers = live_session.viewer.layers
     (written,) = layers.save(str(tmp_path / "copy.spaghetti"))
     assert load_model(written).parent == load_model(saved).id
-    with pytest.raises(InputError, match="exists"):
-        layers.save(written)
+    (beside,) = layers.save(written)
+    assert load_model(beside).parent == load_model(written).id
+    with pytest.warns(UserWarning, match="No data written"):
+        layers.save(str(Path(written, "within a file.spaghetti")))
+    assert "in the way" in live_session.message
 
 
 def test_with_no_window_the_reader_gives_plain_layers(qtbot, saved):
