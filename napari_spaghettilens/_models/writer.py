@@ -13,7 +13,7 @@ from spaghettilens._formats.atomic import NameTakenError
 
 
 def write_model(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
-    """Failures are shown here, since napari would only say that it found no writer."""
+    """Failures are shown here, since napari would swallow their cause."""
     keeper = keeper_of_layers([options.get("metadata") for _, options, _ in layers])
     if keeper is None:
         show_warning("These layers hold no lens model. Open the panel and mark a lens first.")

@@ -97,7 +97,7 @@ def test_the_writer_saves_the_model_and_replaces_none(live_session, settle, save
     assert load_model(written).parent == load_model(saved).id
     (beside,) = layers.save(written)
     assert load_model(beside).parent == load_model(written).id
-    with pytest.warns(UserWarning, match="No data written"):
+    with pytest.warns(UserWarning, match="did not return any written paths"):
         layers.save(str(Path(written, "within a file.spaghetti")))
     assert "in the way" in live_session.message
 
