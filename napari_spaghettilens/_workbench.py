@@ -57,7 +57,7 @@ class Workbench:
 
     def swap_order(self) -> None:
         mark = self.session.selected
-        self.session.attempt(edits.swap_order, self.session.source, mark and mark.id)
+        self.session.attempt(edits.swap_order, self.session.source, mark.id if mark else None)
 
     def first_model(self) -> None:
         from napari_spaghettilens._triage.section import first_model

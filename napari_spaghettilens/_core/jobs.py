@@ -35,7 +35,7 @@ class _Courier(QtCore.QObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self.posted.connect(self._call, QtCore.Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
+        self.posted.connect(self._call, QtCore.Qt.ConnectionType.QueuedConnection)
 
     def _call(self, function: Callable[[], object]) -> None:
         function()

@@ -18,8 +18,7 @@ TOOLS = {
     "spaghetti": Tool(
         "Spaghetti",
         "E",
-        "Click a minimum or maximum to split it, or a saddle to collapse it. "
-        "With no images yet, a click starts a limaçon.",
+        "Click the galaxy to begin, an extremum to split it, or a saddle to collapse it.",
     ),
     "ruler": Tool("Ruler", "R", "Drag to measure a distance and a position angle."),
     "hover": Tool("Hover", "H", "Point anywhere to see the counter-images of that point."),

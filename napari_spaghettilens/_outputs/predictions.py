@@ -12,6 +12,8 @@ from spaghettilens._optics.images import PredictedImage, find_images
 
 UNMARKED, COUNTER_IMAGES = "unmarked_images", "counter_images"
 
+# The central image, mostly, whose caption would only cover the galaxy's.
+_TOO_FAINT = 0.01
 # An x, a y and a caption.
 _Spot = tuple[float, float, str]
 
@@ -30,7 +32,7 @@ class Predictions:
         reading, assessment = self._solver.reading, self._solver.assessment
         spots = [(x, y, "4th image?") for x, y in reading.missing] if reading else []
         if assessment and not spots:
-            spots = [_spot(image, "unmarked, ") for image in assessment.verdict.extra_images]
+            spots = [_spot(image, "extra, ") for image in assessment.verdict.extra_images]
         if spots != self._unmarked:
             self._unmarked = spots
             self._session.layers.put(UNMARKED, _spot_layer("unmarked images", spots, "#ff5555"))
@@ -46,7 +48,7 @@ class Predictions:
             return find_images(scene.model, (float(source_x), float(source_y)))
 
         def show(images: list[PredictedImage]) -> None:
-            spots = [_spot(image) for image in images]
+            spots = [_spot(image) for image in images if abs(image.magnification) > _TOO_FAINT]
             session.layers.put(COUNTER_IMAGES, _spot_layer("counter-images", spots, "#ffe14d"))
 
         session.jobs.run("hover", work, show, supersede=False)
@@ -57,8 +59,13 @@ class Predictions:
             self._session.layers.remove(COUNTER_IMAGES)
 
 
+def magnification_text(image: PredictedImage) -> str:
+    mu = image.magnification
+    return f"{mu:.0f}" if abs(mu) >= 10 else f"{mu:.2g}"
+
+
 def _spot(image: PredictedImage, prefix: str = "") -> _Spot:
-    return image.x, image.y, f"{prefix}μ {image.magnification:.2g}"
+    return image.x, image.y, f"{prefix}μ {magnification_text(image)}"
 
 
 def _spot_layer(name: str, spots: Sequence[_Spot], colour: str) -> tuple[Any, dict[str, Any], str]:
@@ -67,8 +74,8 @@ def _spot_layer(name: str, spots: Sequence[_Spot], colour: str) -> tuple[Any, di
         "ndim": 2,
         "symbol": "x",
         "face_color": colour,
-        "border_width": 0,
-        "canvas_size_limits": (14, 14),
+        "border_color": colour,
+        "canvas_size_limits": (10, 10),
         "features": {"label": np.array([f"   {spot[2]}" for spot in spots], dtype=object)},
         "text": {"string": "{label}", "color": colour, "size": 9, "anchor": "upper_left"},
     }

@@ -95,7 +95,7 @@ class Controls(Stack):
         if shown and shown not in listed:
             choices.insert(0, (shown, diagram))
         if any(image.given for image in session.sketch.images()):
-            choices.append(("Find kinds and order automatically", None))
+            choices.append(("Find them automatically", None))
         self._offered = [offer for _, offer in choices]
         index = listed.index(shown) if shown in listed else 0 if shown else -1
         self.diagram.show([text for text, _ in choices], index)

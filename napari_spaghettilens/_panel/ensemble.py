@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from magicgui.widgets import SpinBox
 
+from napari_spaghettilens._outputs.predictions import magnification_text
 from napari_spaghettilens._outputs.solving import Scene
 from napari_spaghettilens._panel.fields import Table, form
 from napari_spaghettilens._panel.fold import Stack
@@ -28,9 +29,9 @@ class EnsembleSection(Stack):
             "the first: in days with redshifts, and otherwise in arcsec².",
         )
         self.member = SpinBox(
-            label="Member", tooltip="Which of the ensemble's models is shown. (comma, full stop)"
+            label="Member (0 is the mean)",
+            tooltip="Which of the ensemble's models is shown. (comma, full stop)",
         )
-        self.member.native.setSpecialValueText("mean")
         self.member.changed.connect(lambda n: self._solver.show_member(n - 1 if n else None))
         self.facts = plain_label(tooltip="How well the ensemble samples the possible models.")
         super().__init__(self.table, form(self.member), self.facts)
@@ -87,7 +88,7 @@ def _rows(
                 delay = f"{days:.4g} d"
             else:
                 delay = f"{image.arrival_time:.3g} arcsec²"
-            rows.append((label, image.kind, f"{image.magnification:.3g}", delay))
+            rows.append((label, image.kind, magnification_text(image), delay))
     return rows
 
 

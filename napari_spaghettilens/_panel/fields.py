@@ -68,20 +68,28 @@ def number_in(text: str) -> float | None:
 
 class Choice:
     def __init__(self, label: str, tooltip: str, commit: Callable[[int], object]) -> None:
-        self.widget = ComboBox(label=label, tooltip=tooltip)
+        self._choices: list[str] = []
+        self.widget = ComboBox(label=label, tooltip=tooltip, choices=self._numbered)
         self._box: QComboBox = self.widget.native
         self._box.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
+        self._box.setMinimumWidth(70)
         # Letters typed next are shortcuts, not a search through the list.
         self._box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self._box.activated.connect(lambda index: commit(index))
 
     def show(self, choices: Sequence[str], index: int) -> None:
-        self.widget.choices = [(text, number) for number, text in enumerate(choices)]
-        for number, text in enumerate(choices):
-            self._box.setItemText(number, text)
+        if list(choices) != self._choices:
+            # Emptied first, or magicgui keeps entries that it already has in their old places.
+            self._choices = []
+            self.widget.reset_choices()
+            self._choices = list(choices)
+            self.widget.reset_choices()
         self._box.setCurrentIndex(index)
+
+    def _numbered(self, _: object) -> list[tuple[str, int]]:
+        return [(text, number) for number, text in enumerate(self._choices)]
 
 
 def switch(text: str, tooltip: str, commit: Callable[[bool], object]) -> CheckBox:
@@ -106,8 +114,10 @@ class Table(QTableWidget):
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setStyleSheet("QTableView::item { padding: 0 4px; }")
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        if (top := self.horizontalHeader()) and (side := self.verticalHeader()):
+        top, side = self.horizontalHeader(), self.verticalHeader()
+        if top is not None and side is not None:
             top.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
             top.setStretchLastSection(True)
             top.setFixedHeight(_ROW_HEIGHT + 4)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QPushButton, QSlider, QVBoxLayout, QWidget
 
 
 class Fold(QWidget):
@@ -27,10 +27,37 @@ class Fold(QWidget):
         if is_open and self.content is None:
             self.content = self._build()
             self._layout.addWidget(native(self.content))
+            tame_controls(self)
         self.is_open = is_open
         self.header.setText(f"{'▾' if is_open else '▸'}  {self._title}")
         if self.content is not None:
             native(self.content).setVisible(is_open)
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() != QEvent.Type.Wheel or watched.hasFocus():
+            return False
+        event.ignore()
+        return True
+
+
+def tame_controls(widget: QWidget) -> None:
+    """Scrolling the panel must not change the controls that pass under the pointer.
+
+    A slider's number also gets the tooltip, which magicgui gives to the slider alone.
+    """
+    guard: Any = _WheelGuard()
+    guard.setParent(widget)
+    for control in widget.findChildren(QWidget):
+        if isinstance(control, QComboBox | QAbstractSpinBox | QSlider):
+            control.installEventFilter(guard)
+            if control.focusPolicy() == Qt.FocusPolicy.WheelFocus:
+                control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        if isinstance(control, QSlider) and (holder := control.parentWidget()) is not None:
+            for number in holder.children():
+                if isinstance(number, QAbstractSpinBox) and not number.toolTip():
+                    number.setToolTip(control.toolTip())
 
 
 def native(widget: Any) -> QWidget:

@@ -91,9 +91,9 @@ class MarksSection(Stack):
         else:
             self.table.selectRow(self._listed.index(mark))
         self.role.show(list(_ROLES.values()), list(_ROLES).index(mark.role) if mark else -1)
-        self.label.show(mark and mark.label)
-        self.flux.show(mark and mark.flux)
-        self.max_radius.show(mark and mark.max_radius)
+        self.label.show(mark.label if mark else None)
+        self.flux.show(mark.flux if mark else None)
+        self.max_radius.show(mark.max_radius if mark else None)
         default = self._session.completed(Sketch()).position_error or 0
         self.position_error.show(sketch.position_error, f"{default:.2g}")
         self.role.widget.enabled = self.delete.enabled = mark is not None

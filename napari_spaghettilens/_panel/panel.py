@@ -7,13 +7,13 @@ from typing import Any
 
 import napari
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_spaghettilens._data.watch import watch as watch_fields
 from napari_spaghettilens._models.keeper import watch as watch_drafts
 from napari_spaghettilens._panel.controls import Controls, ProgressRow
 from napari_spaghettilens._panel.ensemble import EnsembleSection
-from napari_spaghettilens._panel.fold import Fold, Stack
+from napari_spaghettilens._panel.fold import Fold, Stack, tame_controls
 from napari_spaghettilens._panel.marks import MarksSection
 from napari_spaghettilens._panel.plot import EnclosedPlot
 from napari_spaghettilens._panel.settings import SettingsSection
@@ -45,7 +45,7 @@ _OTHER_SECTIONS = {
 }
 
 
-class Panel(QScrollArea):
+class Panel(QWidget):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__()
         self.session = session = session_of(napari_viewer)
@@ -53,7 +53,7 @@ class Panel(QScrollArea):
         watch_fields(session)
         watch_drafts(session)
         self.summary, self.controls = Summary(bench), Controls(bench)
-        self.progress = ProgressRow(bench)
+        self.progress, self.scroller = ProgressRow(bench), QScrollArea()
         self.sections = {
             title: Fold(title, tooltip, partial(self._build, section))
             for title, (section, tooltip) in _MODEL_SECTIONS.items()
@@ -100,14 +100,20 @@ class Panel(QScrollArea):
         return super().eventFilter(watched, event)
 
     def _lay_out(self) -> None:
-        folds = Stack(*self.sections.values(), spacing=2)
-        body = Stack(self.summary, self.controls, self.progress, folds, spacing=6)
-        body.rows.setContentsMargins(2, 2, 2, 0)
+        """Results, messages and progress stay in sight while the rest scrolls."""
+        body = Stack(self.controls, Stack(*self.sections.values(), spacing=2), spacing=6)
         body.rows.addStretch()
-        self.setWidget(body)
-        self.setWidgetResizable(True)
-        self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        tame_controls(body)
+        self.scroller.setWidget(body)
+        self.scroller.setWidgetResizable(True)
+        self.scroller.setFrameShape(QFrame.Shape.NoFrame)
+        self.scroller.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        rows = QVBoxLayout(self)
+        rows.setContentsMargins(2, 2, 2, 0)
+        rows.setSpacing(4)
+        rows.addWidget(self.summary)
+        rows.addWidget(self.progress)
+        rows.addWidget(self.scroller, stretch=1)
         self.setMinimumWidth(_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from magicgui.widgets import Label
 from napari.utils.theme import get_theme
+from qtpy.QtCore import Qt
 
 from napari_spaghettilens._marking.tools import TOOLS
 from napari_spaghettilens._panel.fold import Stack
@@ -42,8 +43,12 @@ class Summary(Stack):
             self._use_better,
         )
         self.next_step = plain_label(tooltip="What to do next.")
+        # Two lines are kept free, so that choosing a tool does not move the buttons.
+        self.next_step.native.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._hint_row = Stack(self.next_step)
+        self._hint_row.setMinimumHeight(2 * self.next_step.native.fontMetrics().lineSpacing() + 6)
         super().__init__(
-            self.radius, self.verdict, self.physical, self.doubts, self.use_better, self.next_step
+            self.radius, self.verdict, self.physical, self.doubts, self.use_better, self._hint_row
         )
 
     def refresh(self) -> None:
@@ -57,7 +62,7 @@ class Summary(Stack):
                 self.radius.value, self.radius.enabled = self._radius(), True
             return
         self.radius.value, self.radius.enabled = self._radius(), session.ensemble is not None
-        verdict = assessment and assessment.verdict
+        verdict = assessment.verdict if assessment else None
         if verdict is None:
             self._tell(self.verdict, "")
         elif verdict.sound:
@@ -91,7 +96,11 @@ class Summary(Stack):
         return ",  ".join(line.replace(" ", "\N{NO-BREAK SPACE}") for line in lines)
 
     def _doubts(self) -> list[str]:
-        ensemble, better = self._session.ensemble, self._solver.better
+        ensemble, better, ranking = (
+            self._session.ensemble,
+            self._solver.better,
+            self._solver.ranking,
+        )
         doubts = []
         if (observation := self._session.observation) and not observation.scale_known:
             doubts.append("The pixel scale is unknown. Give it below, under Data.")
@@ -100,9 +109,8 @@ class Summary(Stack):
                 f"Your labels look unlikely. {diagram_text(better.diagram)} fits better "
                 f"({percent(better.probability)})."
             )
-        elif (ranking := self._solver.ranking) and ranking[0].probability < _UNSURE:
-            if not self._session.sketch.is_stated:
-                doubts.append("The labels are uncertain. See Diagram, or mark any nearby galaxy.")
+        elif ranking and ranking[0].probability < _UNSURE and not self._session.sketch.is_stated:
+            doubts.append("The labels are uncertain. See Diagram, or mark any nearby galaxy.")
         if ensemble is not None and ensemble.mixing.median < _FEWEST_EFFECTIVE:
             doubts.append(
                 f"Only {ensemble.mixing.median:.0f} models are effectively independent, so the "

@@ -72,6 +72,7 @@ def test_the_likelier_diagram_is_one_click_away(panel, session, settle):
     assert session.diagram == FOLD
     assert panel.summary.use_better.native.isHidden()
 
+    assert panel.controls.diagram.widget.native.currentText().startswith("min C, A1; sad A2, B")
     choose(panel.controls.diagram, 1)
     settle(session)
     assert session.diagram.images != FOLD.images

@@ -37,8 +37,8 @@ def test_from_a_fits_file_to_the_output_layers(window, qtbot, settle, reader):
 
     panel = child(window, lambda widget: isinstance(widget, Panel))
     assert panel.window().width() == 1366
-    assert not panel.verticalScrollBar().isVisible()
-    assert not panel.horizontalScrollBar().isVisible()
+    assert not panel.scroller.verticalScrollBar().isVisible()
+    assert not panel.scroller.horizontalScrollBar().isVisible()
     qtbot.keyClick(canvas_of(window), Qt.Key.Key_W)
     assert window.layers["synthetic image"].visible
 

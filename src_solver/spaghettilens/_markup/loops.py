@@ -6,6 +6,8 @@ more of the skeleton and a larger ratio, so it holds the inner ones; and since e
 one, lobes with no skeleton in common cannot overlap. That holds wherever the marks are.
 """
 
+from typing import cast
+
 import numpy as np
 from contourpy import LineType, contour_generator
 
@@ -47,7 +49,7 @@ def loops_of(tree: Tree) -> dict[Lobe, list[Array]]:
                     rest.append(stubs[arm] if arm.end_id in lobe.members else whole[arm])
             excess = sum(own) ** -0.5 - _ratio(lobe) * sum(rest) ** -0.5
             contours = contour_generator(xs, ys, excess, line_type=LineType.Separate)
-            loops[lobe] = _through_saddle(contours.lines(0), fork)
+            loops[lobe] = _through_saddle(cast(list[Array], contours.lines(0)), fork)
     return loops
 
 
