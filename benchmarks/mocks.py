@@ -186,5 +186,9 @@ def _image_model(camera: Survey, **parts: Any) -> ImageModel:
         dec_at_xy_0=corner,
         transform_pix2angle=camera.pixel * np.eye(2),
     )
-    numerics = {"supersampling_factor": 3, "point_source_supersampling_factor": 3}
+    numerics = {
+        "convolution_type": "fft",
+        "supersampling_factor": 3,
+        "point_source_supersampling_factor": 3,
+    }
     return ImageModel(data, _psf(camera), kwargs_numerics=numerics, **parts)

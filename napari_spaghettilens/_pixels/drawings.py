@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from napari.utils import Colormap
 
 from napari_spaghettilens._coordinates import to_world_affine
 from napari_spaghettilens._data.layer_data import LayerData
@@ -17,6 +18,7 @@ from spaghettilens._types import Array
 
 # The residuals' colours span this many σ to either side.
 _RESIDUAL_RANGE = 5.0
+_RESIDUAL_COLOURS = Colormap(["#56b4e9", "#000000", "#ff9f1c"], name="blue-black-orange")
 
 
 def arcs_layer(remainder: Observation) -> LayerData:
@@ -32,7 +34,7 @@ def fit_layers(fit: SourceFit) -> dict[str, LayerData]:
         f"residuals in {sharpest.band.name}",
         np.nan_to_num(sharpest.residuals).astype(np.float32),
         sharpest.band,
-        colormap="PiYG",
+        colormap=_RESIDUAL_COLOURS,
         contrast_limits=(-_RESIDUAL_RANGE, _RESIDUAL_RANGE),
     )
     return {

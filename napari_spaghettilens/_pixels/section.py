@@ -4,9 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import Container, PushButton
+from magicgui.widgets import ComboBox, Container, PushButton
+from qtpy.QtWidgets import QComboBox
 
-from napari_spaghettilens._panel.fields import Choice, form
+from napari_spaghettilens._panel.fields import form
 from napari_spaghettilens._panel.widgets import button, plain_label, row
 from napari_spaghettilens._pixels.actions import PixelActions
 from napari_spaghettilens._session import Session
@@ -22,13 +23,12 @@ class PixelsSection(Container[Any]):
         self._session = session
         self.actions = actions = PixelActions(session)
         self._band_sets: dict[str, tuple[str, ...]] = {}
-        self.bands = Choice(
-            "Bands", "The bands to subtract, fit and refine in.", self._choose_bands
+        self.bands = _choice(
+            "Bands", "The bands to subtract, fit and refine in.", lambda _: list(self._band_sets)
         )
-        self.source = Choice(
-            "Source", "A quasar's images are fitted as points, over its host.", self._choose_source
+        self.source = _choice(
+            "Source", "A quasar's images are fitted as points, over its host.", list(_SOURCES)
         )
-        self.source.show(list(_SOURCES), 0)
         self.subtract = self._button(
             "Subtract lens light",
             "Take the marked galaxies' light out of the view, and leave the arcs.",
@@ -59,7 +59,7 @@ class PixelsSection(Container[Any]):
             "marks, the one with the higher log evidence is the better."
         )
         rows = (
-            form(self.bands.widget, self.source.widget),
+            form(self.bands, self.source),
             row(self.subtract, self.restore),
             row(self.paint, self.erase, self.reset),
             row(self.fit, self.refine),
@@ -68,6 +68,8 @@ class PixelsSection(Container[Any]):
         super().__init__(widgets=rows, labels=False)
         self.margins = (0, 0, 0, 0)
         self.native.layout().setSpacing(4)
+        self.bands.changed.connect(self._choose)
+        self.source.changed.connect(self._choose)
         actions.changed.connect(self._show_result)
         session.events.observation.connect(self._follow)
         self._follow()
@@ -83,23 +85,29 @@ class PixelsSection(Container[Any]):
 
         return button(text, tooltip, attempt)
 
-    def _choose_bands(self, index: int) -> None:
-        self.actions.bands = list(self._band_sets.values())[index]
-
-    def _choose_source(self, index: int) -> None:
-        self.actions.point_sources = list(_SOURCES.values())[index]
+    def _choose(self) -> None:
+        self.actions.bands = self._band_sets.get(self.bands.value, ())
+        self.actions.point_sources = _SOURCES[self.source.value]
 
     def _follow(self) -> None:
         observation = self._session.observation
         band_sets = _band_sets(observation)
         if band_sets != self._band_sets:
             self._band_sets = band_sets
-            self.bands.show(list(band_sets), 0)
-            self._choose_bands(0)
+            self.bands.reset_choices()
+            self.bands.value = next(iter(band_sets))
+            self._choose()
 
     def _show_result(self) -> None:
         self.result.value = self.actions.text
         self.result.native.setHidden(not self.actions.text)
+
+
+def _choice(label: str, tooltip: str, choices: Any) -> ComboBox:
+    box = ComboBox(label=label, tooltip=tooltip, choices=choices)
+    # Long band names must not widen the dock.
+    box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    return box
 
 
 def _band_sets(observation: Observation | None) -> dict[str, tuple[str, ...]]:

@@ -162,7 +162,7 @@ def _image_changes(inversion: Inversion, rays: Array, shifts: Array) -> Array:
     """
     grid, scene = inversion.grid, inversion.scene
     offsets = rays.mean(axis=2) - grid.origin[:, None]
-    squares = np.maximum((offsets**2).sum(axis=0), (0.2 * grid.core) ** 2)
+    squares = np.maximum((offsets**2).sum(axis=0), (0.2 * grid.extent) ** 2)
     growth = np.average((shifts * offsets).sum(axis=1) / squares, axis=1, weights=scene.prominence)
     shifts = shifts - growth[:, None, None] * offsets
     slopes = grid.gradient(inversion.source, rays).mean(axis=2)

@@ -29,7 +29,7 @@ def cosmic_rays(residual: Array, noise: Array, fwhm: float, spared: Array) -> Ar
     """Spots and tracks that are sharper than a star, or as small as one and stand alone.
 
     `residual` has had the galaxies taken out. Stars are found too, and are no more wanted.
-    Features at the `spared` pixels are known to be real.
+    What touches the `spared` pixels stays, unless no PSF could have made it.
     """
     width = 2 * round(1.2 * fwhm) + 3
     floor = ndimage.median_filter(ndimage.median_filter(residual, (1, width)), (width, 1))
@@ -41,8 +41,6 @@ def cosmic_rays(residual: Array, noise: Array, fwhm: float, spared: Array) -> Ar
     for label in np.unique(labels[(excess > 6 * noise) & (labels > 0)]):
         box = tuple(slice(max(s.start - width, 0), s.stop + width) for s in boxes[label - 1])
         spot = np.where(labels[box] == label, excess[box], 0)
-        if spared[box].flat[spot.argmax()]:
-            continue
         rays[label] = _has_cliff(spot, residual[box], noise[box], fwhm) or (
             not spared[box][spot > 0].any() and _stands_alone(spot, smooth[box], noise[box], fwhm)
         )

@@ -149,7 +149,9 @@ def _envelope(scene: Scene, lensing: sparse.csr_array) -> Array:
     sums = lensing.T @ np.column_stack([scene.glow, scene.in_mask])
     light, area = ndimage.gaussian_filter(sums.T.reshape(2, scene.nodes, -1), (0, 0.7, 0.7))
     seen = (light / (area + 0.05)).ravel()
-    return seen + max(_FAINTEST * seen.max(), 0.2 * float(np.median(scene.noise)))
+    envelope = seen + max(_FAINTEST * seen.max(), 0.2 * float(np.median(scene.noise)))
+    # The source is more sharply peaked than its blurred images.
+    return envelope * np.sqrt(envelope / envelope.max())
 
 
 def _trust(residual: Array) -> Array:

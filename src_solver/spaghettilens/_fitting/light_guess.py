@@ -11,7 +11,7 @@ from spaghettilens._types import Array
 
 _SPOKES = 48
 # A galaxy with a flatter isophote than this gets a disc as well as a bulge.
-_DISC_AXIS_RATIO = 0.55
+_DISC_AXIS_RATIO = 0.66
 
 
 def first_guess(pixels: Pixels, galaxies: Array, points: Array) -> tuple[Layout, Array]:
@@ -30,7 +30,7 @@ def first_guess(pixels: Pixels, galaxies: Array, points: Array) -> tuple[Layout,
         excess = np.clip(pixels.data - _spoke_image(spokes, galaxy, smooth.shape), 0, excess)
         ratio, angle, length = _flattest_isophote(spokes - sky, noise, pixels.fwhm)
         if ratio < _DISC_AXIS_RATIO:
-            # Seeing and the bulge both make the isophote rounder than the disc.
+            # The bulge makes the isophote rounder than the disc.
             shape = cmath.rect(math.sinh(-math.log(0.7 * ratio)), angle)
             shapes.append([*galaxy, *[shape.real, shape.imag] * 2])
             reaches.append(length * math.sqrt(ratio))
@@ -72,15 +72,17 @@ def _flattest_isophote(spokes: Array, noise: float, fwhm: float) -> tuple[float,
     for fraction in (0.3, 0.15, 0.07, 0.03):
         level = fraction * spokes[:, 0].mean()
         radii = (spokes > level).sum(axis=1)
-        if level > 5 * noise and radii.min() > fwhm:
+        # Seeing rounds an isophote, by about the radius that a star has at this level.
+        squares = radii**2 - (fwhm / 2) ** 2 * math.log2(1 / fraction)
+        if level > 5 * noise and squares.min() > (fwhm / 3) ** 2:
             # For an ellipse, 1 / r² is a constant plus a wave in twice the angle.
-            wave = np.mean(turns / radii**2) * 2 / np.mean(1 / radii**2)
+            wave = np.mean(turns / squares) * 2 / np.mean(1 / squares)
             depth = min(abs(wave), 0.9)
             ratio = math.sqrt((1 - depth) / (1 + depth))
             isophotes.append((ratio, float(np.angle(-wave)), float(radii.max())))
     # One flat isophote alone may have run into an arc.
     flattest, runner_up, *_ = sorted(isophotes)
-    return flattest if runner_up[0] < 1.3 * _DISC_AXIS_RATIO else runner_up
+    return flattest if runner_up[0] < 1.15 * _DISC_AXIS_RATIO else runner_up
 
 
 def _uphill(image: Array, points: Array, fwhm: float) -> Array:

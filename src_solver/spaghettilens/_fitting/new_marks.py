@@ -12,8 +12,8 @@ from spaghettilens._mass.model import LensModel
 from spaghettilens._optics.images import find_images
 from spaghettilens._types import Array
 
-# From the source's peak back to the marks' own source, in case a caustic lies between.
-_RETREAT = (1.0, 0.7, 0.4, 0.0)
+# Steps from the source's peak towards places where the marked images are likelier to exist.
+_RETREAT = (0.3, 0.6, 1.0)
 # A mark may slide this far along its arc, as a fraction of the lens's size.
 _FURTHEST = 0.6
 # An image this near a critical curve has no definite place or kind.
@@ -23,8 +23,8 @@ _MOST_MAGNIFIED = 150.0
 def source_peak(inversion: Inversion) -> Array:
     """The (x, y) of the source's brightest point near where the marks trace to."""
     grid = inversion.grid
-    offsets = np.mgrid[-1:1:81j, -1:1:81j].reshape(2, -1) * grid.core
-    nearness = np.exp(-0.5 * (offsets**2).sum(axis=0) / (1.5 * grid.core) ** 2)
+    offsets = np.mgrid[-1:1:81j, -1:1:81j].reshape(2, -1) * grid.extent
+    nearness = np.exp(-0.5 * (offsets**2).sum(axis=0) / (1.5 * grid.extent) ** 2)
     brightness = grid.brightness(inversion.source, grid.origin[:, None] + offsets)
     return grid.origin + offsets[:, np.argmax(brightness * nearness)]
 
@@ -33,10 +33,13 @@ def moved_marks(
     diagram: Diagram, model: LensModel, anchors: Anchors, peak: Array
 ) -> Diagram | None:
     """The same images at their new places, or None if the model makes other kinds of image."""
-    sources, reach = anchors.sources(model), _FURTHEST * image_radii(diagram).mean()
-    for fraction in _RETREAT:
-        main = sources[0] + fraction * (peak - sources[0])
-        if images := _matched(diagram.images, model, main, reach):
+    reach = _FURTHEST * image_radii(diagram).mean()
+    # A caustic may cut the source, so that its peak lacks a pair of images. The point that one
+    # of that pair traces to has them, and so do points nearer the lens's centre.
+    havens = np.vstack([anchors.traced(model)[anchors.owners == 0], (3 * peak + model.centre) / 4])
+    shifts = np.vstack([(0, 0), *(step * (havens - peak) for step in _RETREAT)])
+    for source in peak + shifts[np.argsort(np.hypot(*shifts.T))]:
+        if images := _matched(diagram.images, model, source, reach):
             moved = replace(diagram, images=images)
             if first_problem(moved) is None:
                 return moved

@@ -148,7 +148,7 @@ def trace_scene(lens: Deflector, images: Array, scene: Scene) -> tuple[Array, Ar
 def source_bands(fit: SourceFit, size: int = 151) -> tuple[Band, ...]:
     """Each band's source, drawn on one regular grid around its bright part."""
     origin = fit.bands[0]._grid.origin
-    reach = max(min(4 * band._grid.core, band._grid.reach) for band in fit.bands)
+    reach = max(min(4 * band._grid.extent, band._grid.reach) for band in fit.bands)
     affine = centred_affine((size, size), 2 * reach / size)
     affine[:2, 2] += origin
     blank = Band("", np.zeros((size, size)), affine)

@@ -9,15 +9,20 @@ from scipy import sparse
 from spaghettilens._types import Array
 
 # The prior's correlation length is one over the root of this, in nodes.
-_LOOSENESS = 0.3
+_LOOSENESS = 0.1
+# Seeing spreads the rays of a source well beyond its cusp, which the grid must still resolve.
+_EVEN_PART = 0.35
 
 
 @dataclass(frozen=True, eq=False)
 class SourceGrid:
-    """`size` by `size` nodes around `origin`: even within `core`, ever wider out to `reach`."""
+    """`size` by `size` nodes around `origin`, ever wider apart out to `reach`.
+
+    `extent` is how far from the origin a bright ray typically lands. All are in arcsec.
+    """
 
     origin: Array
-    core: float
+    extent: float
     reach: float
     size: int
 
@@ -53,12 +58,16 @@ class SourceGrid:
         by_x = np.einsum("...ji,j...,i...->...", near, splines[:, 1], slopes[:, 0])
         by_y = np.einsum("...ji,j...,i...->...", near, slopes[:, 1], splines[:, 0])
         relative = self._relative(points)
-        rate = self._density / np.hypot(relative, self.core) * (np.abs(relative) < self.reach)
+        rate = self._density / np.hypot(relative, self._core) * (np.abs(relative) < self.reach)
         return np.array([by_x, by_y]) * rate
 
     @property
+    def _core(self) -> float:
+        return _EVEN_PART * self.extent
+
+    @property
     def _density(self) -> float:
-        return (self.size - 2.001) / 2 / np.arcsinh(self.reach / self.core)
+        return (self.size - 2.001) / 2 / np.arcsinh(self.reach / self._core)
 
     def _relative(self, points: Array) -> Array:
         return (points.T - self.origin).T
@@ -66,7 +75,7 @@ class SourceGrid:
     def _locate(self, points: Array) -> tuple[Array, Array]:
         # The 3 x 3 nodes around each point, and its offset from the middle one.
         relative = np.clip(self._relative(points), -self.reach, self.reach)
-        place = (self.size - 1) / 2 + self._density * np.arcsinh(relative / self.core)
+        place = (self.size - 1) / 2 + self._density * np.arcsinh(relative / self._core)
         nearest = np.rint(place).astype(np.int32)
         steps = np.arange(-1, 2, dtype=np.int32)
         middle = nearest[1] * self.size + nearest[0]
