@@ -121,9 +121,10 @@ def _prior_residuals(priors: Array, theta: Array, residuals: Array, at: int) -> 
     for n in range(len(priors)):
         width = priors[n].width
         residuals[at + n] = (theta[n] - priors[n].mean) / width if width > 0 else 0.0
-    factor = _tail_factor(residuals[at + p.SHEAR1] ** 2 + residuals[at + p.SHEAR2] ** 2, 2)
-    residuals[at + p.SHEAR1] *= factor
-    residuals[at + p.SHEAR2] *= factor
+    for pair in (at + p.E1, at + p.SHEAR1):
+        factor = _tail_factor(residuals[pair] ** 2 + residuals[pair + 1] ** 2, 2)
+        residuals[pair] *= factor
+        residuals[pair + 1] *= factor
     residuals[at + p.LOG_SCATTER] *= _tail_factor(residuals[at + p.LOG_SCATTER] ** 2, 1)
 
 

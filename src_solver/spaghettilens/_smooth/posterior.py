@@ -89,7 +89,7 @@ def find_peak(problem: Problem) -> Peak:
     # Minima lie along the shear and across the galaxy's long axis.
     axis = np.mean(images["parity"] * np.exp(2j * np.arctan2(images["y"], images["x"])))
     peaks = []
-    for ellipticity, shear in ((-0.08, 0.03), (-0.05, 0.2)):
+    for ellipticity, shear in ((-0.08, 0.03), (-0.05, 0.2), (-0.3, 0.0)):
         theta = priors["mean"].copy()
         theta[[p.E1, p.E2]] = ellipticity * axis.real, ellipticity * axis.imag
         theta[[p.SHEAR1, p.SHEAR2]] = shear * axis.real, shear * axis.imag

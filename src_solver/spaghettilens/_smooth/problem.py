@@ -23,9 +23,11 @@ FIXED_PARAMETERS = 10
 _GALAXY_SLOPE, _GROUP_SLOPE, _SLOPE_WIDTH = 1.03, 0.65, 0.17
 _GALAXY_RADIUS, _GROUP_RADIUS = 2.0, 4.0
 _SLOPE_RANGE = (0.25, 1.8)
-_ELLIPTICITY_WIDTH, _MAX_ELLIPTICITY = 0.095, 0.45
-# These two have Student tails: shear can reach 0.3, and some lenses are far from smooth.
-_SHEAR_WIDTH, _LOG_SCATTER_WIDTH = 0.03, 0.35
+# These three have Student tails: shear can reach 0.3, and some lenses are far from smooth.
+_ELLIPTICITY_WIDTH, _SHEAR_WIDTH, _LOG_SCATTER_WIDTH = 0.08, 0.03, 0.35
+_MAX_ELLIPTICITY = 0.45
+# Known quads are flatter and more sheared than doubles, by about this factor.
+_QUAD_WIDENING = 1.6
 # The median and log width of a neighbour's isothermal Einstein radius, relative to the lens's.
 _COMPANION_SIZE, _SATELLITE_SIZE = (0.35, 0.7), (0.08, 0.7)
 _SATELLITE_SCATTER, _SATELLITE_REACH = 2.5, 1.5
@@ -142,8 +144,9 @@ def _priors(diagram: Diagram, settings: Settings, units: Units) -> Array:
     slope = np.interp(units.length, (_GALAXY_RADIUS, _GROUP_RADIUS), (_GALAXY_SLOPE, _GROUP_SLOPE))
     steepest = min(limits.max_slope, max(_SLOPE_RANGE[1], limits.min_slope + 0.05))
     shallowest = max(limits.min_slope, min(_SLOPE_RANGE[0], steepest - 0.05))
-    ellipticity = (0, _ELLIPTICITY_WIDTH, -_MAX_ELLIPTICITY, _MAX_ELLIPTICITY)
-    shear = (0, min(_SHEAR_WIDTH, limits.max_shear), -limits.max_shear, limits.max_shear)
+    widening = _QUAD_WIDENING if len(diagram.images) > 2 else 1
+    ellipticity = (0, widening * _ELLIPTICITY_WIDTH, -_MAX_ELLIPTICITY, _MAX_ELLIPTICITY)
+    shear = (0, min(widening * _SHEAR_WIDTH, limits.max_shear), -limits.max_shear, limits.max_shear)
     centre = (0, diagram.position_error / units.length, -np.inf, np.inf)
     low, high = np.log(hubble_bounds(diagram, settings))
     rows = [
@@ -176,9 +179,9 @@ def _expected_scatter(diagram: Diagram, units: Units) -> float:
 
 
 def _typical_roughness(images: Array, delays: int) -> Array:
-    """Deflections off by about 1% of the lens's size, and alike for images that lie close."""
+    """Deflections off by under 1% of the lens's size, and alike for images that lie close."""
     squares = sum((images[axis][:, None] - images[axis]) ** 2 for axis in "xy")
-    alike = 0.01**2 * np.exp(-squares / (2 * 0.6**2)) + 0.003**2 * np.eye(len(images))
-    roughness = np.diag(np.full(2 * len(images) + delays, 0.01**2))
+    alike = 0.006**2 * np.exp(-squares / (2 * 0.6**2)) + 0.002**2 * np.eye(len(images))
+    roughness = np.diag(np.full(2 * len(images) + delays, 0.006**2))
     roughness[: 2 * len(images), : 2 * len(images)] = np.kron(alike, np.eye(2))
     return roughness
