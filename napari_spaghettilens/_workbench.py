@@ -34,6 +34,7 @@ class Workbench:
         self.solver = Solver(session)
         self.outputs = OutputLayers(session, self.solver)
         self.predictions = Predictions(session, self.solver)
+        self.solver.scene_changed.connect(self._tell_marks_of_preview)
         for key, action in self._shortcuts().items():
             session.keys.bind(key, action)
 
@@ -63,6 +64,10 @@ class Workbench:
         from napari_spaghettilens._triage.section import first_model
 
         first_model(self.session)
+
+    def _tell_marks_of_preview(self) -> None:
+        scene = self.solver.scene
+        self.marks.set_previewing(scene is not None and scene.ensemble is None)
 
     def _selected(self) -> Mark | None:
         if self.session.selected is None:

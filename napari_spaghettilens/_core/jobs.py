@@ -53,6 +53,7 @@ class Jobs:
         self._running: dict[str, _Job] = {}
         self._waiting: dict[str, _Job] = {}
         self._later: dict[Callable[[], object], None] = {}
+        self._timers: dict[Callable[[], object], QtCore.QTimer] = {}
         self._courier = _Courier()
         self._closed = False
 
@@ -85,6 +86,16 @@ class Jobs:
             self._courier.posted.emit(self._call_later)
         self._later[function] = None
 
+    def after(self, seconds: float, function: Callable[[], object]) -> None:
+        """Call a function after the next redraw and a pause, which asking again starts afresh."""
+        if self._closed:
+            return
+        if function not in self._timers:
+            self._timers[function] = timer = QtCore.QTimer(self._courier)
+            timer.setSingleShot(True)
+            timer.timeout.connect(lambda: function())
+        self._timers[function].start(round(1000 * seconds))
+
     def cancel(self, lane: str) -> None:
         self._waiting.pop(lane, None)
         if job := self._running.get(lane):
@@ -103,7 +114,9 @@ class Jobs:
 
     @property
     def busy(self) -> bool:
-        return bool(self._running or self._later)
+        return bool(self._running or self._later) or any(
+            t.isActive() for t in self._timers.values()
+        )
 
     @property
     def progress(self) -> tuple[str, float] | None:
@@ -114,6 +127,10 @@ class Jobs:
         """Cancel everything, and wait for the threads to end."""
         self._closed = True
         self._later.clear()
+        while self._timers:
+            _, timer = self._timers.popitem()
+            timer.stop()
+            timer.timeout.disconnect()
         for lane in list(self._running):
             self.cancel(lane)
         for signal in (self.changed, self.cancelled, self.failed):

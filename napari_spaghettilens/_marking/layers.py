@@ -19,7 +19,7 @@ from spaghettilens._markup.sketch import Mark, Role, Sketch, name_of
 from spaghettilens._markup.tree import tree_of
 from spaghettilens._types import Array
 
-LOOPS = "spaghetti"
+LOOPS, LOOPS_VIEW = "spaghetti", "Spaghetti diagram"
 # In radii of a symbol.
 _CAPTION_OFFSET = (2.6, 2.4)
 _LOOP_COLOUR = "#ff66ff"
@@ -44,17 +44,24 @@ class MarkLayers:
         self._session = session
         self._drawn: dict[Role, tuple[Shapes, list[_Drawn]]] = {}
         self._looped: tuple[Sketch, float] | None = None
+        self._previewing = False
         self._shapes_ready: bool | None = None
         self._size = self._wanted_size()
         viewer = session.viewer
         session.events.marks.connect(self._draw_soon)
         session.events.selection.connect(self._draw_soon)
+        session.layers.view_changed.connect(self._draw_soon)
         session.events.tool.connect(self._select_tool_layer)
         session.events.closed.connect(self._let_go)
         session.listen(viewer.scene.camera.events.zoom, self._zoomed)
         session.listen(viewer.layers.events.removed, self._removed)
         session.listen(viewer.layers.selection.events.active, self._take_layer_tool)
         self._draw_soon()
+
+    def set_previewing(self, previewing: bool) -> None:
+        if previewing != self._previewing:
+            self._previewing = previewing
+            self._draw_soon()
 
     def _draw_soon(self) -> None:
         self._session.jobs.later(self._draw)
@@ -74,13 +81,16 @@ class MarkLayers:
     def _draw(self) -> None:
         session, sketch = self._session, self._session.sketch
         is_first = session.layers.get(LOOPS) is None
-        opacity = 1.0 if session.tool == "spaghetti" else _FAINT
-        emptied = not len(session.viewer.layers) and (sketch, opacity) == self._looped
+        is_subject = session.tool == "spaghetti" or session.layers.view == LOOPS_VIEW
+        opacity = 1.0 if is_subject else _FAINT
+        # Faint loops give way to a preview, whose frames then come sooner.
+        looped = Sketch() if self._previewing and not is_subject else sketch
+        emptied = not len(session.viewer.layers) and (looped, opacity) == self._looped
         if emptied or (is_first and session.observation is None and not sketch.marks):
             return
-        if is_first or (sketch, opacity) != self._looped:
-            self._looped = sketch, opacity
-            data, options, kind = _loop_layer(sketch)
+        if is_first or (looped, opacity) != self._looped:
+            self._looped = looped, opacity
+            data, options, kind = _loop_layer(looped)
             session.layers.put(LOOPS, (data, options | {"opacity": opacity}, kind))
         if is_first:
             self._select_tool_layer()

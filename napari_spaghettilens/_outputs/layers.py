@@ -1,15 +1,19 @@
 """Keeps the output layers in step with the model, those that can be seen first."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
 
 from napari_spaghettilens._data.layer_data import LayerData
-from napari_spaghettilens._marking.layers import LOOPS
+from napari_spaghettilens._marking.layers import LOOPS, LOOPS_VIEW
 from napari_spaghettilens._outputs.drawings import FIRST_VIEW, OUTPUTS, Drawings
 from napari_spaghettilens._outputs.solving import Solver
 from napari_spaghettilens._session import Session
+
+# Updating a map stalls napari even when it is hidden, so hidden layers wait for a lull.
+LULL_SECONDS = 0.6
 
 
 class OutputLayers:
@@ -21,57 +25,72 @@ class OutputLayers:
         for key, output in OUTPUTS.items():
             session.layers.join(output.view, key)
         session.layers.join(FIRST_VIEW, LOOPS)
-        session.layers.join("Spaghetti diagram", LOOPS)
+        session.layers.join(LOOPS_VIEW, LOOPS)
         session.layers.show_view(FIRST_VIEW)
         solver.scene_changed.connect(self._redraw)
-        session.layers.view_changed.connect(self._draw_next)
+        session.layers.view_changed.connect(self._draw_visible)
+        session.listen(session.viewer.layers.events, self._layer_changed)
 
     def set_source_size(self, factor: float) -> None:
         self._source_size = factor
         self._redraw(["synthetic"])
 
-    def _redraw(self, keys: list[str] | None = None) -> None:
-        session, scene = self._session, self._solver.scene
-        if scene is None:
-            session.jobs.cancel("draw")
-            self._drawings, self._stale = None, []
-            self._blank()
-            return
-        self._drawings = Drawings(scene, session.observation, self._source_size)
-        self._stale = [key for key in OUTPUTS if key in self._stale or key in (keys or OUTPUTS)]
-        self._draw_next()
+    def _layer_changed(self, event: Any) -> None:
+        if event.type == "visible" and self._stale:
+            self._session.jobs.later(self._draw_visible)
 
-    def _draw_next(self) -> None:
-        drawings = self._drawings
+    def _redraw(self, keys: Iterable[str] = tuple(OUTPUTS)) -> None:
+        session, scene = self._session, self._solver.scene
+        self._drawings = Drawings(scene, session.observation, self._source_size) if scene else None
+        self._stale = [key for key in OUTPUTS if key in self._stale or key in keys]
+        self._draw_visible()
+
+    def _draw_visible(self) -> None:
+        jobs = self._session.jobs
+        if keys := list(filter(self._session.layers.is_wanted, self._stale)):
+            self._draw(keys)
+        else:
+            # Work in a thread would hold up the redraw, which needs Python's lock all the time.
+            jobs.after(0, self._solver.assess)
+        jobs.after(LULL_SECONDS, self._draw_hidden)
+
+    def _draw_hidden(self) -> None:
+        """One at a time, and not for a model that is about to be replaced."""
+        present = self._session.layers.keys()
+        keys = [key for key in self._stale if key in present or not OUTPUTS[key].on_request]
+        if self._drawings is None:
+            self._blank(self._stale)
+        elif keys and self._session.ensemble is not None:
+            self._draw(keys[:1], hidden=True)
+
+    def _draw(self, keys: list[str], *, hidden: bool = False) -> None:
+        session, drawings = self._session, self._drawings
         if drawings is None:
-            return
-        keys = list(filter(self._session.layers.is_wanted, self._stale))
-        # Hidden layers come one at a time, so that the window keeps answering, and only for a
-        # model that is not about to be replaced.
-        if not keys and self._session.ensemble is not None:
-            present = self._session.layers.keys()
-            keys = [key for key in self._stale if key in present or not OUTPUTS[key].on_request][:1]
-        if not keys:
+            session.jobs.cancel("draw")
+            self._blank(keys)
             return
 
         def work(_: object) -> dict[str, LayerData | None]:
             return {key: OUTPUTS[key].draw(drawings) for key in keys}
 
-        def show(drawn: dict[str, Any]) -> None:
+        def show(drawn: dict[str, LayerData | None]) -> None:
             for key, layer_data in drawn.items():
                 if layer_data is not None:
-                    self._session.layers.put(key, layer_data)
+                    session.layers.put(key, layer_data)
             if drawings is self._drawings:
                 self._stale = [key for key in self._stale if key not in drawn]
-                self._draw_next()
+                self._draw_visible()
+                if hidden:
+                    session.jobs.after(0, self._draw_hidden)
 
-        self._session.jobs.run("draw", work, show, supersede=False)
+        session.jobs.run("draw", work, show, supersede=False)
 
-    def _blank(self) -> None:
+    def _blank(self, keys: list[str]) -> None:
         """Empty the layers but keep them, and with them the user's settings."""
-        for key in OUTPUTS:
+        self._stale = [key for key in self._stale if key not in keys]
+        for key in keys:
             layer = self._session.layers.get(key)
             if isinstance(layer, Image):
-                layer.data = np.zeros((1, 1), np.float32)
+                layer.data = np.zeros_like(layer.data)
             elif layer is not None:
                 self._session.layers.put(key, (np.empty((0, 2, 2)), {"edge_color": []}, "vectors"))

@@ -89,6 +89,17 @@ class Solver:
             place = ((0 if self.member is None else self.member + 1) + step) % (len(ensemble) + 1)
             self.show_member(place - 1 if place else None)
 
+    def assess(self) -> None:
+        """Judge the ensemble, unless that is done or under way."""
+        jobs, ensemble = self._session.jobs, self._session.ensemble
+        if ensemble is None or self.assessment or not self.ready or jobs.is_running("assess"):
+            return
+        jobs.run(
+            "assess",
+            lambda _: Assessment(judge(ensemble), physical_results(ensemble)),
+            self._assessed,
+        )
+
     def _start(self, _: object) -> None:
         # A failure to load the kernels shows again, with its cause, when they are needed.
         self.ready = True
@@ -123,18 +134,14 @@ class Solver:
         elif session.ensemble is None and (self.live or asked):
             session.jobs.run(
                 "solve",
-                lambda progress: _solved(solve(diagram, settings, progress=progress)),
-                self._solved,
+                lambda progress: _prepared(solve(diagram, settings, progress=progress)),
+                session.set_ensemble,
                 label="Solving",
                 on_error=self._failed,
             )
-        else:
+        elif session.ensemble is None:
             self._rank()
         self.changed.emit()
-
-    def _solved(self, ensemble: Ensemble) -> None:
-        self._session.set_ensemble(ensemble)
-        self._rank()
 
     def _failed(self, error: Exception) -> None:
         self._clear_scene()
@@ -178,20 +185,15 @@ class Solver:
         session.jobs.run("preview", work, self._show, supersede=False)
 
     def _take_ensemble(self) -> None:
-        session, ensemble = self._session, self._session.ensemble
-        session.jobs.cancel("assess")
+        self._session.jobs.cancel("assess")
         self.assessment = self.member = None
-        if ensemble is not None and self.ready:
+        if self.ready:
             self.show_member(None)
-            session.jobs.run(
-                "assess",
-                lambda _: Assessment(judge(ensemble), physical_results(ensemble)),
-                self._assessed,
-            )
         self.changed.emit()
 
     def _assessed(self, assessment: Assessment) -> None:
         self.assessment = assessment
+        self._rank()
         self.changed.emit()
 
     def _show(self, scene: Scene | None) -> None:
@@ -203,7 +205,7 @@ class Solver:
             self._show(None)
 
 
-def _solved(ensemble: Ensemble) -> Ensemble:
+def _prepared(ensemble: Ensemble) -> Ensemble:
     """Work out here, in the background, what the window will ask for first."""
     _ = ensemble.einstein_radius, ensemble.mean
     return ensemble

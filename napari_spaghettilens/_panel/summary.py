@@ -52,27 +52,29 @@ class Summary(Stack):
         )
 
     def refresh(self) -> None:
-        session, assessment = self._session, self._solver.assessment
-        # While a mark moves, the last result stays, greyed, so that the panel does not jump.
+        session, solver = self._session, self._solver
         self._tell(self.next_step, *self._next_step())
-        if assessment is None and self._solver.scene is not None:
-            for label in (self.radius, self.verdict, self.physical, self.doubts, self.use_better):
-                label.enabled = False
-            if session.ensemble is not None:
-                self.radius.value, self.radius.enabled = self._radius(), True
-            return
-        self.radius.value, self.radius.enabled = self._radius(), session.ensemble is not None
-        verdict = assessment.verdict if assessment else None
-        if verdict is None:
-            self._tell(self.verdict, "")
-        elif verdict.sound:
-            self._tell(self.verdict, f"✓ {verdict.sentence}", _GOOD)
-        else:
-            self._tell(self.verdict, f"⚠ {verdict.sentence}", _DOUBTFUL)
-        self._tell(self.physical, self._physical())
-        self._tell(self.doubts, " ".join(self._doubts()), _DOUBTFUL)
-        self.use_better.enabled = True
-        self.use_better.native.setHidden(self._solver.better is None)
+        # Until the next result is in, the last one stays, greyed, so that the panel does not jump.
+        is_stale = solver.assessment is None and solver.scene is not None
+        if session.ensemble is not None or not is_stale:
+            self.radius.value = self._radius()
+        if not is_stale:
+            self._tell(self.verdict, *self._verdict())
+            self._tell(self.physical, self._physical())
+        is_pending = is_stale and (solver.live or session.dragging)
+        if not is_pending:
+            self._tell(self.doubts, " ".join(self._doubts()), _DOUBTFUL)
+            self.use_better.native.setHidden(solver.better is None)
+        self.radius.enabled = session.ensemble is not None
+        self.verdict.enabled = self.physical.enabled = not is_stale
+        self.doubts.enabled = self.use_better.enabled = not is_pending
+
+    def _verdict(self) -> tuple[str, tuple[str, str] | None]:
+        if self._solver.assessment is None:
+            return "", None
+        verdict = self._solver.assessment.verdict
+        sign, colours = ("✓", _GOOD) if verdict.sound else ("⚠", _DOUBTFUL)
+        return f"{sign} {verdict.sentence}", colours
 
     def _radius(self) -> str:
         ensemble, observation = self._session.ensemble, self._session.observation
@@ -146,7 +148,7 @@ class Summary(Stack):
         style = f"QLabel:enabled {{ color: {colours[is_light]}; }}" if colours else ""
         if style != label.native.styleSheet():
             label.native.setStyleSheet(style)
-        label.value, label.enabled = text, True
+        label.value = text
         label.native.setHidden(not text)
 
     def _use_better(self) -> None:

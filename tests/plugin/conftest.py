@@ -70,3 +70,9 @@ def live_session(bench):
 def private_state(tmp_path, monkeypatch):
     """Keep drafts of unsaved marks out of the user's own folders."""
     monkeypatch.setenv("SPAGHETTILENS_STATE", str(tmp_path / "state"))
+
+
+@pytest.fixture(autouse=True)
+def no_lull(monkeypatch):
+    """Bring hidden layers up to date at once, which `settle` would otherwise wait for."""
+    monkeypatch.setattr("napari_spaghettilens._outputs.layers.LULL_SECONDS", 0)
