@@ -42,6 +42,7 @@ class Summit:
     parameters: Array
     covariance: Array
     inversions: tuple[Inversion, ...]
+    log_posterior: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,12 @@ def ascend(
             # A better lens has a smoother source, and so wants another regularisation.
             here = _visit(family, here.parameters, scenes)
     covariance = np.linalg.inv(curvature) * np.outer(family.width, family.width)
-    return Summit(here.parameters, covariance, here.inversions)
+    return Summit(here.parameters, covariance, here.inversions, here.height([1.0] * len(scenes)))
+
+
+def part(progress: Progress, start: float, end: float) -> Progress:
+    """The report of a task that takes up this part of a larger one."""
+    return lambda fraction: progress(min(start + fraction * (end - start), end))
 
 
 def _visit(

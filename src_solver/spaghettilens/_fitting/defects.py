@@ -1,5 +1,8 @@
 """Pixels that no model of the sky should be asked to explain."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
@@ -25,34 +28,39 @@ def burnt_out(data: Array, noise: Array) -> Array:
     return ndimage.binary_dilation(burnt, _TOUCHING)
 
 
-def cosmic_rays(residual: Array, noise: Array, fwhm: float, spared: Array) -> Array:
-    """Spots and tracks that are sharper than a star, or as small as one and stand alone.
+def cosmic_rays(data: Array, noise: Array, fwhm: float) -> Array:
+    """Spots and tracks with edges sharper than the PSF allows."""
+    # Light keeps this share from its peak to the next pixel, even if the PSF is misjudged.
+    least = 0.5 * 2 ** (-((3.5 / fwhm) ** 2))
+    rays = np.zeros(data.shape, bool)
+    for box, excess, spot in _spots(data, noise, fwhm):
+        peak = spot & (excess == excess[spot].max())
+        beside = excess[ndimage.binary_dilation(peak) & np.isfinite(noise[box])]
+        if beside.min() + 3 * noise[box][peak][0] < least * excess[peak][0]:
+            rays[box] |= spot & (excess > least * excess[peak][0])
+    return ndimage.binary_dilation(rays, _TOUCHING)
 
-    `residual` has had the galaxies taken out. Stars are found too, and are no more wanted.
-    What touches the `spared` pixels stays, unless no PSF could have made it.
-    """
+
+def lone_spots(residual: Array, noise: Array, fwhm: float, spared: Array) -> Array:
+    """Stars, and cosmic rays that resampling has softened, away from the `spared` pixels."""
+    smooth, lone = ndimage.gaussian_filter(residual, 1.0), np.zeros(residual.shape, bool)
+    for box, excess, spot in _spots(residual, noise, fwhm):
+        if not spared[box][spot].any() and _stands_alone(
+            excess * spot, smooth[box], noise[box], fwhm
+        ):
+            lone[box] |= spot
+    return ndimage.binary_dilation(lone, _TOUCHING)
+
+
+def _spots(image: Array, noise: Array, fwhm: float) -> Iterator[tuple[Any, Array, Array]]:
+    """For each small, clear feature: a box, the light above its surroundings, and its pixels."""
     width = 2 * round(1.2 * fwhm) + 3
-    floor = ndimage.median_filter(ndimage.median_filter(residual, (1, width)), (width, 1))
-    excess = residual - floor
-    labels, count = ndimage.label((excess > 3 * noise) & (excess > 2 * floor), _TOUCHING)
-    smooth = ndimage.gaussian_filter(residual, 1.0)
-    rays = np.zeros(count + 1, bool)
+    excess = image - ndimage.median_filter(ndimage.median_filter(image, (1, width)), (width, 1))
+    labels, _ = ndimage.label(excess > 3 * noise, _TOUCHING)
     boxes = ndimage.find_objects(labels)
-    for label in np.unique(labels[(excess > 6 * noise) & (labels > 0)]):
+    for label in np.unique(labels[excess > 6 * noise]):
         box = tuple(slice(max(s.start - width, 0), s.stop + width) for s in boxes[label - 1])
-        spot = np.where(labels[box] == label, excess[box], 0)
-        rays[label] = _has_cliff(spot, residual[box], noise[box], fwhm) or (
-            not spared[box][spot > 0].any() and _stands_alone(spot, smooth[box], noise[box], fwhm)
-        )
-    return ndimage.binary_dilation(rays[labels], _TOUCHING)
-
-
-def _has_cliff(spot: Array, residual: Array, noise: Array, fwhm: float) -> bool:
-    # Light that came through the PSF keeps at least this share from its peak to the next pixel.
-    least = 0.5 * 2 ** (-((3 / fwhm) ** 2))
-    peak = spot == spot.max()
-    lowest = residual[ndimage.binary_dilation(peak)].min()
-    return bool(lowest + 3 * noise[peak][0] < least * residual[peak][0])
+        yield box, excess[box], labels[box] == label
 
 
 def _stands_alone(spot: Array, smooth: Array, noise: Array, fwhm: float) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from spaghettilens._errors import InputError
-from spaghettilens._fitting.defects import burnt_out
+from spaghettilens._fitting.defects import burnt_out, cosmic_rays
 from spaghettilens._fitting.light_fit import fit_light
 from spaghettilens._fitting.light_model import Pixels
 from spaghettilens._imaging.calibration import noise_of, psf_of
@@ -61,17 +61,27 @@ def calibrated(band: Band) -> Band:
 
 def has_light(band: Band, centre: Point) -> bool:
     """Whether a calibrated band covers the lens and is more than blank or constant."""
-    pixels = pixels_of(band)
-    good = pixels.data[np.isfinite(pixels.noise)]
+    good = np.asarray(band.data)[_usable(band)]
     return band.covers(*centre) and good.size > 50 and bool(np.ptp(good) > 0)
 
 
 def pixels_of(band: Band) -> Pixels:
-    """The numbers of a calibrated band."""
-    data, noise, psf = np.asarray(band.data), np.asarray(band.noise), np.asarray(band.psf)
-    good = np.isfinite(data) & np.isfinite(noise) & (noise > 0)
-    good &= ~burnt_out(np.where(good, data, 0), np.where(good, noise, np.inf))
-    return Pixels(np.where(good, data, 0), np.where(good, noise, np.inf), psf, kernel_fwhm(psf))
+    """The numbers of a calibrated band, without its cosmic rays and saturated cores."""
+    psf, good = np.asarray(band.psf), _usable(band)
+    data, fwhm = np.asarray(band.data), kernel_fwhm(psf)
+    # A blank pixel takes the sky's level, so that it makes no edge.
+    sky = np.median(data[good])
+
+    def rest() -> tuple[Array, Array]:
+        return np.where(good, data, sky), np.where(good, np.asarray(band.noise), np.inf)
+
+    good &= ~cosmic_rays(*rest(), fwhm)
+    good &= ~burnt_out(*rest())
+    return Pixels(*rest(), psf, fwhm)
+
+
+def _usable(band: Band) -> Array:
+    return np.isfinite(np.asarray(band.data)) & np.isfinite(np.asarray(band.noise))
 
 
 def on_band(band: Band, points: Sequence[Point]) -> Array:

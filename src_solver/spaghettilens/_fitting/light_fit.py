@@ -154,7 +154,7 @@ def _improve_layout(pixels: Pixels, fit: LightFit, start: Layout, weights: Array
     is_shape = np.r_[
         np.tile([0, 0, 1, 1, 1, 1], len(layout.galaxies)), np.zeros(layout.points.size)
     ]
-    longest, furthest = np.where(is_shape, 0.25, slack), np.where(is_shape, 1.5, 3 * slack)
+    longest, furthest = np.where(is_shape, 0.25, slack), np.where(is_shape, 1.5, 2 * slack)
     moved = layout.vector + np.clip(step, -longest, longest)
     return layout.with_vector(np.clip(moved, start.vector - furthest, start.vector + furthest))
 

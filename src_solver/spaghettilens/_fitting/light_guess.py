@@ -22,6 +22,7 @@ def first_guess(pixels: Pixels, galaxies: Array, points: Array) -> tuple[Layout,
     smooth[coverage < 0.3] = np.inf
     sky, noise = np.quantile(pixels.data[good], 0.2), float(np.median(pixels.noise[good]))
     size = max(smooth.shape)
+    galaxies = _uphill(np.where(coverage < 0.3, 0, smooth - sky).clip(min=0), galaxies, pixels.fwhm)
     shapes = [[*galaxy, 0, 0, 0, 0] for galaxy in galaxies]
     reaches = [size / 3, *[min(size / 4, 6 * pixels.fwhm)] * (len(galaxies) - 1)]
     excess = np.full(smooth.shape, np.inf)
@@ -86,13 +87,13 @@ def _flattest_isophote(spokes: Array, noise: float, fwhm: float) -> tuple[float,
 
 
 def _uphill(image: Array, points: Array, fwhm: float) -> Array:
-    """Rough marks, moved a little towards the middle of the light around them."""
+    """Rough marks, each moved to the peak beside it. One that is only on a slope stays."""
     rows, columns = np.indices(image.shape)
-    moved = points.copy()
+    moved, reach = points.copy(), max(fwhm / 2, 1.5)
     for point in moved:
-        for _ in range(3):
+        for _ in range(4):
             squares = (columns - point[0]) ** 2 + (rows - point[1]) ** 2
-            light = image**2 * np.exp(-squares / max(fwhm / 2, 1.5) ** 2)
+            light = image**2 * np.exp(-squares / reach**2)
             if light.any():
                 point[:] = np.average(columns, weights=light), np.average(rows, weights=light)
-    return moved
+    return np.where(np.hypot(*(moved - points).T)[:, None] < 1.3 * reach, moved, points)

@@ -23,7 +23,7 @@ GALAXY_PARAMETERS = 6
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """One band's numbers. A bad pixel has zero data and infinite noise; `fwhm` is in pixels."""
+    """One band's numbers. A bad pixel has finite data and infinite noise; `fwhm` is in pixels."""
 
     data: Array
     noise: Array

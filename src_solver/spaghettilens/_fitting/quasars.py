@@ -15,16 +15,31 @@ from spaghettilens._types import Array
 _PSF_ERROR = 0.04
 # Nor are its wings known better than this fraction of its peak, falling with distance.
 _WING_ERROR = 0.006
+_GALAXY_ERROR = 0.1
+# In pixels: what an imperfect PSF and the host galaxy do to the brightest image's position.
+_LEAST_POSITION_ERROR = 0.15
 # Arcs leave more than this fraction of a point's peak beside it.
 _MOST_LEFT_OVER = 0.13
 
 
 def looks_like_quasar(pixels: Pixels, light: LightFit) -> bool:
-    """Whether the brighter half of the marked images are clearly seen, and shaped like the PSF."""
+    """Whether the brighter of the marked images, if clearly seen, are shaped like the PSF."""
     peaks = point_peaks(pixels, light)
-    brightest = np.argsort(-peaks)[: (len(peaks) + 1) // 2]
-    clear = peaks[brightest].min() > 10 * np.median(pixels.noise)
-    return bool(clear and arc_fractions(pixels, light)[brightest].mean() < _MOST_LEFT_OVER)
+    brightest = np.argsort(-peaks)[: max((len(peaks) + 1) // 2, 2)]
+    clear = brightest[peaks[brightest] > 15 * np.median(pixels.noise)]
+    return bool(len(clear) and arc_fractions(pixels, light)[clear].mean() < _MOST_LEFT_OVER)
+
+
+def position_errors(pixels: Pixels, light: LightFit) -> Array:
+    """How well each point is placed, in pixels. A galaxy's light under it counts as noise."""
+    noise = np.hypot(
+        np.median(pixels.noise), _GALAXY_ERROR * (light.galaxies - light.amplitudes[0])
+    )
+    beneath = ndimage.map_coordinates(noise, light.layout.points.T[::-1], order=1, mode="nearest")
+    # For a Gaussian, the error is 0.8 pixels over the peak's signal-to-noise ratio.
+    return np.hypot(
+        _LEAST_POSITION_ERROR, 0.8 * beneath / np.maximum(point_peaks(pixels, light), beneath / 2)
+    )
 
 
 def psf_error(pixels: Pixels, light: LightFit) -> Array:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from spaghettilens._errors import NoModelError
-from spaghettilens._fitting.ascent import ascend
+from spaghettilens._fitting.ascent import ascend, part
 from spaghettilens._fitting.free_form import FreeFormFamily
 from spaghettilens._fitting.mask import Mask
 from spaghettilens._fitting.members import draw_ensemble
 from spaghettilens._fitting.new_marks import in_arrival_order, moved_marks, source_peak
 from spaghettilens._fitting.scene import Scene, prepare_scenes
-from spaghettilens._fitting.smooth_fit import SmoothFamily
+from spaghettilens._fitting.smooth_fit import SmoothFamily, best_smooth_fit
 from spaghettilens._fitting.source import SourceFit, fit_scenes
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._markup.diagram import Diagram
@@ -18,7 +18,7 @@ from spaghettilens._mass.ensemble import Ensemble
 from spaghettilens._threads import serial_blas
 from spaghettilens._types import Progress, no_progress
 
-_SMOOTH_STEPS, _TILED_STEPS = 12, 6
+_TILED_STEPS = 6
 # In log evidence. Less than this comes and goes with the placing of the source's grid.
 _CLEARLY_WORSE = 20.0
 
@@ -80,12 +80,12 @@ def refine(
     diagram, settings = ensemble.diagram, replace(ensemble.settings, prior="default")
     with serial_blas():
         scenes = prepare_scenes(observation, diagram, bands, mask, point_sources)
-        before = fit_scenes(ensemble.mean, diagram, scenes, _part(progress, 0.03, 0.05))
+        before = fit_scenes(ensemble.mean, diagram, scenes, part(progress, 0.03, 0.05))
         # If the pixels alone lead to other images than were marked, hold on to the marks.
         for pin, start, end in ((False, 0.05, 0.8), (True, 0.8, 0.97)):
             smooth = SmoothFamily.of(diagram, settings, scenes, pin=pin)
-            if refined := _refined(smooth, scenes, _part(progress, start, end)):
-                fit = fit_scenes(refined.mean, refined.diagram, scenes, _part(progress, end, 1))
+            if refined := _refined(smooth, scenes, part(progress, start, end)):
+                fit = fit_scenes(refined.mean, refined.diagram, scenes, part(progress, end, 1))
                 if fit.log_evidence < before.log_evidence - _CLEARLY_WORSE:
                     return Refinement(ensemble, before, before)
                 return Refinement(refined, fit, before)
@@ -96,9 +96,9 @@ def refine(
 
 
 def _refined(smooth: SmoothFamily, scenes: Sequence[Scene], progress: Progress) -> Ensemble | None:
-    rough = ascend(smooth.family(), smooth.start, scenes, _SMOOTH_STEPS, _part(progress, 0, 0.4))
+    rough = best_smooth_fit(smooth, scenes, part(progress, 0, 0.4))
     tiled = FreeFormFamily(smooth, rough.parameters)
-    summit = ascend(tiled.family, tiled.start, scenes, _TILED_STEPS, _part(progress, 0.4, 0.85))
+    summit = ascend(tiled.family, tiled.start, scenes, _TILED_STEPS, part(progress, 0.4, 0.85))
     best, sharpest = (
         tiled.lens(summit.parameters),
         min(summit.inversions, key=lambda i: i.scene.fwhm),
@@ -109,8 +109,4 @@ def _refined(smooth: SmoothFamily, scenes: Sequence[Scene], progress: Progress) 
     if diagram is None:
         return None
     diagram = in_arrival_order(diagram, best, tiled.anchors)
-    return draw_ensemble(tiled, summit, diagram, sharpest.scene.band.step, _part(progress, 0.85, 1))
-
-
-def _part(progress: Progress, start: float, end: float) -> Progress:
-    return lambda fraction: progress(start + fraction * (end - start))
+    return draw_ensemble(tiled, summit, diagram, sharpest.scene.band.step, part(progress, 0.85, 1))

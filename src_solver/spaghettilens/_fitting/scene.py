@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from spaghettilens._errors import InputError
 from spaghettilens._fitting.blurring import Blurring
-from spaghettilens._fitting.defects import cosmic_rays
+from spaghettilens._fitting.defects import lone_spots
 from spaghettilens._fitting.fitted_bands import fitted_bands
 from spaghettilens._fitting.foreground import galaxy_terms
 from spaghettilens._fitting.lens_light import foreground, on_band, pixels_of
@@ -21,7 +21,12 @@ from spaghettilens._fitting.light_fit import LightFit, fit_light, significance
 from spaghettilens._fitting.light_model import Pixels
 from spaghettilens._fitting.mask import Mask, automatic_mask, near
 from spaghettilens._fitting.measured_psf import with_measured_psf
-from spaghettilens._fitting.quasars import looks_like_quasar, point_columns, psf_error
+from spaghettilens._fitting.quasars import (
+    looks_like_quasar,
+    point_columns,
+    position_errors,
+    psf_error,
+)
 from spaghettilens._imaging.kernels import kernel_fwhm
 from spaghettilens._imaging.observation import Band, Observation
 from spaghettilens._markup.diagram import Diagram, Point
@@ -52,6 +57,7 @@ class Scene:
     mask: Array  # the same, less its bad pixels
     centre: Point  # where the main galaxy's light was measured
     points: Array  # the measured (x, y) of a quasar's images, if it is one
+    point_errors: Array  # in arcsec
     galaxies: Array  # the first fit of the galaxies and the sky
     galaxy_changes: Array  # the first columns of `foreground`, as whole images
     point_light: Array  # the first fit of the point sources
@@ -122,7 +128,7 @@ def _scene(
     noise = np.hypot(pixels.noise, psf_error(pixels, light) if quasar else 0)
 
     spared = near(band.shape, np.vstack([marks, galaxies]), 2 * pixels.fwhm)
-    good = np.isfinite(noise) & ~cosmic_rays(lensed - points, noise, pixels.fwhm, spared)
+    good = np.isfinite(noise) & ~lone_spots(lensed - points, noise, pixels.fwhm, spared)
     data = np.where(good, lensed - points, 0)
     if drawn is None:
         seen = significance(np.where(good, lensed, 0), pixels.noise, pixels.fwhm)
@@ -154,6 +160,7 @@ def _scene(
         galaxy_changes=changes,
         point_light=points,
         points=np.transpose(band.to_frame(*found.T)),
+        point_errors=position_errors(pixels, light)[: len(found)] * band.step,
         nodes=int(np.clip(1.5 * resolved, *detail.nodes)),
         blurring=blurring,
         data=(pixels.data - galaxy_light - points)[mask],

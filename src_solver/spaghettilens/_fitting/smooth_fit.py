@@ -8,23 +8,25 @@ import numpy as np
 
 from spaghettilens._deflector import Deflector
 from spaghettilens._fitting.anchors import Anchors
-from spaghettilens._fitting.ascent import Family, ascend
+from spaghettilens._fitting.ascent import Family, Summit, ascend, part
 from spaghettilens._fitting.scene import Scene
 from spaghettilens._markup.diagram import Diagram, positions
 from spaghettilens._mass.settings import Settings
 from spaghettilens._smooth import problem as p
 from spaghettilens._smooth.lens import SmoothLens
 from spaghettilens._smooth.posterior import find_peak, lens_at
-from spaghettilens._types import Array, Progress, no_progress
+from spaghettilens._types import Array, Progress
 
-# In pixels: how well a person marks an arc, and how well a quasar's image is measured.
-_ARC_ERROR, _POINT_ERROR = 1.5, 0.15
+# In pixels: how well a person marks an arc, and the least error of a mark that is to stay.
+_ARC_ERROR, _PINNED_ERROR = 1.5, 0.15
 # As fractions of the lens's size: how far mass lies from light, and what a smooth lens misses.
 _CENTRE_ERROR, _ROUGHNESS = 0.015, 0.01
 # The share of those errors that is left to a mark which is held firm.
 _FIRMNESS = 0.02
 # The prior on shear has long tails, and a Gaussian must be this much wider to cover them.
 _SHEAR_TAILS = 2.0
+_COARSE_NODES = 11
+_TRIAL_SHAPES, _TRIAL_ELLIPTICITY = 3, 0.13
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +53,14 @@ class SmoothFamily:
         sharpest = min(scenes, key=lambda scene: scene.fwhm)
         pixel = sharpest.band.step
         main = np.arange(len(diagram.all_images)) < len(diagram.images)
+        errors = np.where(main & (not pin), _ARC_ERROR, _PINNED_ERROR) * pixel
+        errors = np.maximum(errors, diagram.position_error)
         if len(sharpest.points) == len(diagram.images):
-            diagram, pin = _snapped(diagram, sharpest.points), True
+            diagram, matches = _snapped(diagram, sharpest.points)
+            errors[main], pin = sharpest.point_errors[matches], True
         pinned = pin | ~main
-        errors = np.where(pinned, _POINT_ERROR, _ARC_ERROR) * pixel
-        errors = np.where(pinned & main, errors, np.maximum(errors, diagram.position_error))
         units = p.Units.of(diagram := replace(diagram, centre=sharpest.centre))
-        problem = p.problem_for(replace(diagram, position_error=float(errors[0])), settings)
+        problem = p.problem_for(replace(diagram, position_error=float(errors.mean())), settings)
         widths = problem.priors["width"]
         widths[[p.CENTRE_X, p.CENTRE_Y]] = math.hypot(
             _CENTRE_ERROR, max(diagram.position_error, pixel / 2) / units.length
@@ -103,22 +106,31 @@ class SmoothFamily:
         return theta
 
 
-def fit_smooth_lens(
-    diagram: Diagram,
-    settings: Settings,
-    scenes: Sequence[Scene],
-    steps: int = 6,
-    progress: Progress = no_progress,
-) -> SmoothLens:
-    """The power law with shear that the pixels prefer, near the one that the marks suggest."""
-    smooth = SmoothFamily.of(diagram, settings, scenes)
-    return smooth.lens(ascend(smooth.family(), smooth.start, scenes, steps, progress).parameters)
+def best_smooth_fit(smooth: SmoothFamily, scenes: Sequence[Scene], progress: Progress) -> Summit:
+    """Search with a coarse source, which cannot hide a wrong lens, and finish with the fine one."""
+    family, sharpest = smooth.family(), min(scenes, key=lambda scene: scene.fwhm)
+    coarse, starts = [replace(sharpest, nodes=_COARSE_NODES)], [smooth.start]
+    if len(smooth.diagram.images) < 4:
+        # So few marks leave the galaxy's shape open.
+        shape = np.isin(smooth.free, (p.E1, p.E2))
+        for turn in np.arange(_TRIAL_SHAPES) * math.tau / _TRIAL_SHAPES:
+            starts.append(smooth.start.copy())
+            starts[-1][shape] += _TRIAL_ELLIPTICITY * np.array([math.cos(turn), math.sin(turn)])
+    summits = [
+        ascend(
+            family, start, coarse, 6, part(progress, n / len(starts) / 2, (n + 1) / len(starts) / 2)
+        )
+        for n, start in enumerate(starts)
+    ]
+    best = max(summits, key=lambda summit: summit.log_posterior)
+    return ascend(family, best.parameters, scenes, 6, part(progress, 0.5, 1))
 
 
-def _snapped(diagram: Diagram, points: Array) -> Diagram:
+def _snapped(diagram: Diagram, points: Array) -> tuple[Diagram, Array]:
     from scipy.optimize import linear_sum_assignment
 
     gaps = np.linalg.norm(positions(diagram.images)[:, None] - points, axis=2)
-    matched = points[linear_sum_assignment(gaps**2)[1]].tolist()
+    matches = linear_sum_assignment(gaps**2)[1]
+    matched = points[matches].tolist()
     moved = (replace(i, x=x, y=y) for i, (x, y) in zip(diagram.images, matched, strict=True))
-    return replace(diagram, images=tuple(moved))
+    return replace(diagram, images=tuple(moved)), matches
