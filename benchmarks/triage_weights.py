@@ -54,7 +54,7 @@ def fit_weights(clues: list[dict[str, float]], kinds: list[str]) -> dict[str, di
     return fitted
 
 
-def main(count: int = 700) -> None:
+def main(count: int = 500) -> None:
     clues, kinds = [], []
     for number in trange(count):
         mock = mock_in_set("development", number)

@@ -7,11 +7,13 @@ from pathlib import Path
 
 from psygnal import Signal
 
+from napari_spaghettilens._core.field import look_at
 from napari_spaghettilens._session import Session
 from napari_spaghettilens._triage.supply import Supply
 from spaghettilens._archive.model import default_author
 from spaghettilens._errors import SpaghettiError
 from spaghettilens._failures import collected_warnings
+from spaghettilens._markup.diagram import image_radii
 from spaghettilens._markup.sketch import Sketch
 from spaghettilens._triage.candidates import sort_inputs
 from spaghettilens._triage.display import Display, save_revision
@@ -20,6 +22,7 @@ from spaghettilens._triage.inspection import Inspection, View, open_inspection
 from spaghettilens._triage.table import write_ranking
 
 GRADE_KEYS = dict(zip("ABCN", GRADES, strict=True))
+_VIEW_RADIUS = 5.0  # arcsec
 
 
 class Inspector:
@@ -167,6 +170,16 @@ class Inspector:
             if model is None and candidate.z_lens and candidate.z_source:
                 session.amend(Sketch(z_lens=candidate.z_lens, redshifts=(candidate.z_source,)))
             self._edited = False
+            self._frame(display)
+
+    def _frame(self, display: Display) -> None:
+        """Show the surroundings too, and at one scale, so that candidates can be compared."""
+        if display.observation is not None and display.observation.scale_known:
+            band = display.observation.sharpest
+            radius = min(band.step * max(band.shape) / 2, _VIEW_RADIUS)
+            lens = display.model and display.model.ensemble.diagram
+            if lens is None or image_radii(lens).max() < 0.7 * radius:
+                look_at(self.session.viewer, *(lens.centre if lens else band.middle), radius)
 
     def _arrived(self, name: str) -> None:
         current = self.inspection and self.inspection.current

@@ -4,15 +4,17 @@ from functools import partial
 from pathlib import Path
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QInputDialog
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QScrollArea
 
 from napari_spaghettilens._panel.fold import Stack
 from napari_spaghettilens._panel.widgets import button, column, plain_label, row
 from napari_spaghettilens._triage.inspector import GRADE_KEYS, Inspector
 from napari_spaghettilens._triage.listing import Listing
+from spaghettilens._archive.results import interval_text
 from spaghettilens._formats.tables import TABLE_ENDINGS
 from spaghettilens._triage.inspection import FILTERS, ORDERS, Inspection, View
+from spaghettilens._triage.outcome import Outcome
 
 _MEANINGS = {"A": "A lens", "B": "Probably a lens", "C": "Possibly a lens", "N": "Not a lens"}
 
@@ -69,6 +71,8 @@ class QueuePanel(Stack):
 
     def refresh(self) -> None:
         inspection, shown = self._inspector.inspection, self._inspector.shown
+        if inspection is not None and self.isHidden():
+            self._inspector.session.jobs.later(self._scroll_into_view)
         self.setHidden(inspection is None)
         self.listing.refresh()
         if inspection is None:
@@ -81,13 +85,12 @@ class QueuePanel(Stack):
         if current is None:
             self.title.value, self.reasons.value = "No candidate passes the filter.", ""
             return
-        score = inspection.score(current)
+        outcome = inspection.workspace.outcomes.get(current.name)
         place = f"{inspection.index + 1} of {len(inspection.listed)}: {current.name}"
-        self.title.value = place if score is None else f"{place}, score {score:.2f}"
+        self.title.value = f"{place}\n{_figures(outcome)}"
         if not self.note.native.isModified():
             self.note.value = inspection.opinion(current).note
-        outcome = inspection.workspace.outcomes.get(current.name)
-        lines = ["Modelling…"]
+        lines = []
         if shown and shown.problem:
             lines = [shown.problem]
         elif outcome is not None:
@@ -100,6 +103,14 @@ class QueuePanel(Stack):
                 f"{o.grader}: {o.grade} {o.note}" for o in others if o.grader != inspection.grader
             ]
         self.reasons.value = "\n".join(filter(None, lines))
+
+    def _scroll_into_view(self) -> None:
+        ancestor = self.parentWidget()
+        while ancestor is not None and not isinstance(ancestor, QScrollArea):
+            ancestor = ancestor.parentWidget()
+        if ancestor is not None:
+            # Once the panel has been laid out again.
+            QTimer.singleShot(0, partial(ancestor.ensureWidgetVisible, self, 0, 0))
 
     def _show_view(self, inspection: Inspection) -> None:
         view = inspection.view
@@ -163,3 +174,11 @@ class QueuePanel(Stack):
         if name := QFileDialog.getSaveFileName(self, "Export the table", str(start), kinds)[0]:
             path = Path(name)
             self._inspector.export(path if path.suffix else path.with_suffix(".csv"))
+
+
+def _figures(outcome: Outcome | None) -> str:
+    if outcome is None:
+        return "Modelling…"
+    score = "No score" if outcome.score is None else f"Score {outcome.score:.2f}"
+    radius = outcome.einstein_radius
+    return f"{score}, Einstein radius {interval_text(radius, '″')}" if radius else score

@@ -32,7 +32,7 @@ class Supply:
         self.displays: dict[str, Display] = {}
         self._jobs, self._inspection = jobs, inspection
         count = min(max((os.cpu_count() or 1) - 1, 1), _MOST_WORKERS)
-        self._workers = {f"triage: worker {number}": Worker() for number in range(count)}
+        self._workers = {f"triage: worker {number}": Worker(polite=True) for number in range(count)}
         self._idle = list(self._workers)
         self._asked: set[Candidate] = set()
         self._loading: str | None = None

@@ -52,7 +52,7 @@ def test_grading_revising_resuming_and_exporting(live_session, settle, folder, t
     inspector.set_grader("ada")
     inspector.open([folder])
     settle(session)
-    assert queue.title.value.startswith("1 of 4: c0, score")
+    assert queue.title.value.startswith("1 of 4: c0\nScore")
     first = inspector.shown.model
 
     # Moved marks and a note that is still being typed both go to the disk with the grade.

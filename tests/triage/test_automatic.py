@@ -56,6 +56,12 @@ def test_units_sky_mirroring_and_blank_pixels_change_nothing():
     assert changed.ensemble.einstein_radius.median == pytest.approx(RADIUS, rel=0.03)
 
 
+def test_a_hot_pixel_is_no_image():
+    pixels = lone_galaxy()
+    pixels[18, 9], pixels[18, 25] = 1e7, 300
+    assert first_model(observed(pixels)).ensemble is None
+
+
 def test_near_picks_one_lens_in_a_wide_field():
     field = np.random.default_rng(1).standard_normal((200, 200))
     field[20:56, 150:186] = cross()

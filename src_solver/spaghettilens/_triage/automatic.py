@@ -21,7 +21,7 @@ from spaghettilens._types import Progress, no_progress
 
 _DEFAULTS = Settings()
 # Below this score a model would only mislead.
-_HOPELESS = 0.02
+_HOPELESS = 0.01
 
 
 @dataclass(frozen=True, eq=False)

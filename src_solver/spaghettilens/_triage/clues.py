@@ -46,7 +46,8 @@ def strengths_of(evidence: Evidence) -> list[str]:
     multiple = evidence.support >= _CLEAR
     said = {
         "A counter-image stands out from the noise.": multiple,
-        "Four peaks lie as a quad's images do.": evidence.quad_chi2 < 10,
+        "Four peaks lie as a quad's images do.": evidence.quad_chi2 < 10
+        and traits.point_share > 0.5,
         "One source explains nearly all the light around the galaxy.": evidence.leftover < 0.1
         and multiple,
         "The images are points, as a quasar's are.": traits.point_share > 0.85 and multiple,
@@ -54,7 +55,7 @@ def strengths_of(evidence: Evidence) -> list[str]:
         and traits.point_share <= 0.85
         and multiple,
         "The images share a colour, unlike the galaxy's.": bool(
-            colours and colours.discord < 2 and colours.contrast > 0.3
+            colours and colours.discord < 2 and colours.contrast > 0.3 and traits.seen >= 0.3
         ),
     }
     return [sentence for sentence, holds in said.items() if holds]

@@ -18,6 +18,7 @@ Result = TypeVar("Result")
 # A worker may be killed once by chance. An item that takes down a second one is the cause.
 _ATTEMPTS = 2
 _CONNECT_SECONDS = 15
+_NICENESS = 5
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -27,9 +28,11 @@ class Worker:
     """One process, started when first needed and again if it has died.
 
     A pool would do, but the death of one of its processes ends the work of all the others.
+    A `polite` one runs at a low priority, so that a window stays quick.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, polite: bool = False) -> None:
+        self._polite = polite
         self._executor: Any = None
         self._closed = False
         self._lock = threading.Lock()
@@ -45,7 +48,10 @@ class Worker:
                     return self._executor.submit(function, item)
                 self._executor.shutdown()
             self._executor = ProcessPoolExecutor(
-                max_workers=1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                max_workers=1,
+                initializer=_follow_parent,
+                initargs=(os.getpid(), self._polite),
+                env=_ONE_THREAD,
             )
             return self._executor.submit(function, item)
 
@@ -134,7 +140,7 @@ def _connect(address: str) -> Any:
         raise SpaghettiError(f"No Dask scheduler answers at {address}: {error}") from error
 
 
-def _follow_parent(parent: int) -> None:
+def _follow_parent(parent: int, polite: bool) -> None:
     """Leave Ctrl+C to the parent, and do not outlive it if it is killed."""
     import psutil
 
@@ -143,5 +149,8 @@ def _follow_parent(parent: int) -> None:
             psutil.Process(parent).wait()
         os._exit(1)
 
+    if polite:
+        with suppress(psutil.Error):
+            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", _NICENESS))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -14,6 +14,8 @@ from spaghettilens._types import Array
 # Residuals beyond this many errors count ever less. Light that a scene leaves unexplained may be
 # a neighbour or a cosmic ray, so it is forgiven sooner than light that it predicts in vain.
 _EXCESS, _DEFICIT = np.float32(3), np.float32(6)
+# Differences are taken over this share of a stride, but no finer than single precision allows.
+_NUDGE, _LEAST_NUDGE = 2e-3, 4e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,8 @@ def _step_equations(fit: Fit, free: Array) -> tuple[Array, Array]:
     """The Gauss-Newton matrix and gradient, with the fluxes free to follow."""
     scene, count, trusted = fit.scene, len(free), trust(fit.residual)
     slopes = np.zeros((count, *fit.stamp.data.shape), np.float32)
-    kernels.add_slopes(slopes, scene.layout, scene.values, fit.fluxes, free, fit.lights)
+    nudges = np.maximum(_NUDGE * scene.table[free, STRIDE], _LEAST_NUDGE)
+    kernels.add_slopes(slopes, scene.layout, scene.values, fit.fluxes, free, nudges, fit.lights)
     design = np.vstack([slopes.reshape(count, -1), fit.templates[fit.fluxes != 0]])
     design = np.vstack([design * fit.stamp.weights, fit.residual]) * trusted
     design = design.astype(float)

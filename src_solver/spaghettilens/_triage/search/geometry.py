@@ -18,6 +18,7 @@ from spaghettilens._types import Array
 
 # So simple a lens brings real images together to about this fraction of their distance.
 _MISMATCH = 0.015
+_MOST_STRETCH = 10.0
 _AZIMUTHS = np.exp(1j * np.linspace(0.01, 2 * np.pi + 0.01, 1441))
 
 
@@ -38,10 +39,9 @@ def deflections(points: Array) -> Array:
     return np.stack([unit, *elliptical, np.conj(points), 1j * np.conj(points)], axis=-1)
 
 
-def lenses_from(terms: Array, point: complex, source_size: float) -> Array:
-    """Rows of parameters from rows of the five numbers, each with an image at `point`."""
+def lenses_from(terms: Array, source: Array, source_size: float) -> Array:
+    """Rows of parameters from rows of the five numbers and their sources."""
     radius = np.maximum(terms[:, 0], 1e-3)
-    source = point - terms @ deflections(np.array(point))
     lenses = np.zeros((len(terms), LENS_PARAMETERS))
     lenses[:, RADIUS], lenses[:, SIZE] = radius, np.log(source_size * radius)
     lenses[:, ELLIPTICITY], lenses[:, SHEAR] = terms[:, 1:3] / radius[:, None], terms[:, 3:]
@@ -51,28 +51,45 @@ def lenses_from(terms: Array, point: complex, source_size: float) -> Array:
 
 def lens_through(points: Array, centre: complex, slack: float = 0) -> Through:
     """The most ordinary lens that has images at `points`, within about `slack` of `centre`."""
-    size = np.abs(points - centre).mean()
-    spreads = np.array([1e3 * size, *[ELLIPTICITY_SPREAD * size] * 2, *[SHEAR_SPREAD] * 2])
+    size, middle = np.abs(points - centre).mean(), centre
+    stretch = np.ones(len(points))
 
-    def misses(middle: complex) -> tuple[Array, Array]:
+    def misses(trial: complex) -> tuple[Array, Array]:
+        terms, left = _fit_terms(points - trial, size, stretch)
+        drift = (trial - centre) / (slack or 1)
+        return terms, np.r_[left, drift.real, drift.imag]
+
+    for _ in range(4 if slack else 2):
+        terms, here = misses(middle)
+        if slack:
+            nudge = 1e-3 * size
+            slopes = np.array([misses(middle + nudge * way)[1] - here for way in (1, 1j)]) / nudge
+            step = complex(*np.linalg.lstsq(slopes.T, -here)[0])
+            middle += step / max(abs(step) / (0.2 * size), 1)
+            terms, _ = misses(middle)
+        # A round lens brings any points on its ring together, yet has its images elsewhere. So a
+        # sideways miss counts as much as the lens magnifies it.
         offsets = points - middle
-        effects, target = deflections(offsets), offsets - offsets.mean()
-        effects = (effects - effects.mean(axis=0)) / (_MISMATCH * size)
-        design = np.vstack([effects.real, effects.imag, np.diag(1 / spreads)])
-        wanted = np.r_[target.real, target.imag, np.zeros(5)] / (_MISMATCH * size)
-        terms = np.linalg.solve(design.T @ design, design.T @ wanted)
-        drift = (middle - centre) / (slack or 1)
-        return terms, np.r_[design @ terms - wanted, drift.real, drift.imag]
-
-    middle, nudge = centre, 1e-3 * size
-    for _ in range(4 if slack else 0):
-        here = misses(middle)[1]
-        slopes = np.array([misses(middle + nudge * way)[1] - here for way in (1, 1j)]) / nudge
-        step = complex(*np.linalg.lstsq(slopes.T, -here)[0])
-        middle += step / max(abs(step) / (0.2 * size), 1)
+        turned = np.exp(-2j * np.angle(offsets))
+        bend = (terms[0] + (complex(*terms[1:3]) * turned).real) / (np.abs(offsets) + 1e-9)
+        squeeze = np.abs(1 - bend + (complex(*terms[3:5]) * turned).real)
+        stretch = 1 / np.clip(2 * squeeze, 1 / _MOST_STRETCH, 1)
     terms, left = misses(middle)
-    lens = lenses_from(terms[None], points[0] - middle, 0.04)[0]
+    lens = lenses_from(terms[None, :5], np.array([complex(*terms[5:])]), 0.04)[0]
     return Through(points, middle, lens, float(left @ left))
+
+
+def _fit_terms(offsets: Array, size: float, stretch: Array) -> tuple[Array, Array]:
+    """The five numbers and the source, and the misses and priors in units of their errors."""
+    spreads = np.array([1e3 * size, *[ELLIPTICITY_SPREAD * size] * 2, *[SHEAR_SPREAD] * 2])
+    source = np.tile([1, 1j], (len(offsets), 1))
+    # Turned so that the real part is radial.
+    rows = np.c_[deflections(offsets), source, offsets] * np.exp(-1j * np.angle(offsets))[:, None]
+    rows = np.vstack([rows.real, rows.imag * stretch[:, None]]) / (_MISMATCH * size)
+    rows = np.vstack([rows, np.eye(5, 8) / spreads[:, None]])
+    design, wanted = rows[:, :-1], rows[:, -1]
+    solution = np.linalg.solve(design.T @ design, design.T @ wanted)
+    return solution, design @ solution - wanted
 
 
 def images_of(lens: Array) -> list[tuple[complex, bool]]:

@@ -25,8 +25,8 @@ SOURCE_ENVELOPES = np.array([0.0, 1.0, 2.5])
 
 _WING = 2.4**2  # its variance over the core's
 _FOOTPRINT = 0.5**2  # the variance of the patch of sky that a pixel's ray stands for
-_SMALLEST_SOURCE = 0.08**2
-_NUDGE = 4e-3
+# Over the Einstein radius, this is how far the lens map bends across that patch.
+_SMALLEST_SOURCE = 0.25
 
 _kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 _F: Any = np.float32
@@ -134,7 +134,8 @@ def _add_source(
     """A lensed Gaussian, averaged over each ray's footprint, so that even a point is drawn well."""
     lens = _F(own[0]), _F(own[1]), _F(own[2]), _F(own[3]), _F(own[4])
     xx, yy, xy = _covariance(size, own[8], own[9])
-    sxx, syy, sxy = _F(xx + _SMALLEST_SOURCE), _F(yy + _SMALLEST_SOURCE), _F(xy)
+    least = (_SMALLEST_SOURCE / own[0]) ** 2
+    sxx, syy, sxy = _F(xx + least), _F(yy + least), _F(xy)
     bx, by, patch, peak = _F(own[5]), _F(own[6]), _F(footprint), _F(flux / (2 * math.pi))
     d1, d2, q1, q2 = _F(own[10]), _F(own[11]), _F(own[12]), _F(own[13])
     for row in range(out.shape[0]):
@@ -220,12 +221,18 @@ def add_templates(out: Array, layout: Array, values: Array) -> None:
 
 @_kernel
 def add_slopes(
-    out: Array, layout: Array, values: Array, fluxes: Array, free: Array, lights: Array
+    out: Array,
+    layout: Array,
+    values: Array,
+    fluxes: Array,
+    free: Array,
+    nudges: Array,
+    lights: Array,
 ) -> None:
     """The scene's derivative by each `free` value. `lights` holds each part's present image."""
     for row, index in enumerate(free):
         nudged = values.copy()
-        nudged[index] += _NUDGE
+        nudged[index] += nudges[row]
         slope = out[row].reshape(-1)
         for part in range(len(layout)):
             kind, start, stop, first, end = layout[part]
@@ -234,8 +241,7 @@ def add_slopes(
                 light = lights[part]
                 for n in range(len(slope)):
                     slope[n] -= light[n]
-        for n in range(len(slope)):
-            slope[n] *= _F(1 / _NUDGE)
+        slope *= _F(1 / nudges[row])
 
 
 @_kernel

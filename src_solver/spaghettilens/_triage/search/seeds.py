@@ -7,7 +7,7 @@ import numpy as np
 from spaghettilens._triage.search import kernels
 from spaghettilens._triage.search.centres import best_quad
 from spaghettilens._triage.search.fit import draw_templates
-from spaghettilens._triage.search.geometry import lens_through, lenses_from
+from spaghettilens._triage.search.geometry import deflections, lens_through, lenses_from
 from spaghettilens._triage.search.objects import Object
 from spaghettilens._triage.search.scene import RADIUS, SHEAR, SOURCE, Scene
 from spaghettilens._triage.search.stamp import Stamp
@@ -74,7 +74,8 @@ def _scan(offset: complex) -> Array:
     """Shear and ellipticity bend light alike, so they are varied together."""
     radii, turns = (grid.ravel() for grid in np.meshgrid(abs(offset) * _RADII, _QUADRUPOLES))
     bend, shear = -1.5 * abs(offset) * turns, 0.5 * turns
-    return lenses_from(np.c_[radii, bend.real, bend.imag, shear.real, shear.imag], offset, 0.1)
+    terms = np.c_[radii, bend.real, bend.imag, shear.real, shear.imag]
+    return lenses_from(terms, offset - terms @ deflections(np.array(offset)), 0.1)
 
 
 def _through(offset: complex, others: list[complex]) -> list[Array]:

@@ -16,6 +16,8 @@ from spaghettilens._types import Array
 _MODEL_ERROR = 0.03
 # Nor does it draw detail as fine as a pixel better than this.
 _DETAIL_ERROR = 0.15
+# No PSF falls by this factor from one pixel to all its neighbours.
+_SPIKE = 12
 _FWHM_PER_CORE = 2.75  # for the PSF of `kernels`, with an ordinary wing
 # Sharper images are blurred to this width, since the models cannot follow their pixels.
 _NARROWEST_CORE = 0.55
@@ -86,6 +88,7 @@ def _resampled(band: Band, affine: Array, shape: tuple[int, ...]) -> Stamp:
     )
     data, noise = np.asarray(band.data), np.asarray(band.noise)
     good = np.isfinite(data) & np.isfinite(noise) & (noise > 0)
+    good &= ~_spikes(data, noise, good)
 
     def mean(image: Array, blur: float = 0) -> Array:
         smooth = ndimage.gaussian_filter(np.where(good, image, 0.0), blur)
@@ -107,6 +110,13 @@ def _resampled(band: Band, affine: Array, shape: tuple[int, ...]) -> Stamp:
     level = mean(data, blur) / np.maximum(mean(ones, blur), 0.1)
     level = np.where(seen, level - np.percentile(level[seen], 20), 0)
     return _stamp(level / unit, np.where(seen, errors / sky_error, np.inf), affine, core)
+
+
+def _spikes(data: Array, noise: Array, good: Array) -> Array:
+    """Hot pixels, and cosmic rays that struck just one."""
+    level = np.where(good, data - np.median(data[good]), 0)
+    beside = ndimage.maximum_filter(level, footprint=[[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    return level > _SPIKE * np.maximum(beside, np.median(noise[good]))
 
 
 def _excess_noise(data: Array, noise: Array) -> float:
