@@ -76,6 +76,7 @@ class QueuePanel(Stack):
         self.setHidden(inspection is None)
         self.listing.refresh()
         if inspection is None:
+            self.model_all.value = False
             return
         self._show_view(inspection)
         current = inspection.current
@@ -156,8 +157,7 @@ class QueuePanel(Stack):
 
     def _set_model_all(self, wanted: bool) -> None:
         if supply := self._inspector.supply:
-            supply.model_all = wanted
-            supply.top_up()
+            supply.model_all(wanted)
 
     def _ask_scale(self) -> None:
         scale, given = QInputDialog.getDouble(

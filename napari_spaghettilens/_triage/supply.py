@@ -1,8 +1,10 @@
 """Keeps the next candidates modelled and loaded, so that a step finds them ready."""
 
 import os
+from collections.abc import Iterator
 from concurrent.futures import wait
 from functools import partial
+from itertools import chain
 
 from psygnal import Signal
 
@@ -28,7 +30,7 @@ class Supply:
     ready = Signal(str)
 
     def __init__(self, jobs: Jobs, inspection: Inspection) -> None:
-        self.model_all = False
+        self._rest: Iterator[Candidate] = iter(())
         self.displays: dict[str, Display] = {}
         self._jobs, self._inspection = jobs, inspection
         count = min(max((os.cpu_count() or 1) - 1, 1), _MOST_WORKERS)
@@ -47,15 +49,18 @@ class Supply:
         missing = [candidate for candidate in near if candidate.name not in self.displays]
         if missing and self._loading is None:
             self._load(missing[0])
-        wanted = self._inspection.nearby(_MODELLED_AHEAD)
-        for candidate in [*wanted, *self._inspection.candidates] if self.model_all else wanted:
-            if not self._idle:
-                break
-            if candidate not in self._asked:
-                self._asked.add(candidate)
-                lane = self._idle.pop()
-                work, done = partial(self._model, lane, candidate), partial(self._modelled, lane)
-                self._jobs.run(lane, work, done)
+        wanted = chain(self._inspection.nearby(_MODELLED_AHEAD), self._rest)
+        new = (candidate for candidate in wanted if candidate not in self._asked)
+        while self._idle and (candidate := next(new, None)):
+            self._asked.add(candidate)
+            lane = self._idle.pop()
+            work, done = partial(self._model, lane, candidate), partial(self._modelled, lane)
+            self._jobs.run(lane, work, done)
+
+    def model_all(self, wanted: bool) -> None:
+        """Go on to the whole queue whenever the next candidates are done, or stop doing so."""
+        self._rest = iter(self._inspection.candidates if wanted else ())
+        self.top_up()
 
     def keep(self, outcome: Outcome) -> None:
         """Record a new outcome, and load its candidate afresh."""

@@ -2,11 +2,13 @@
 
 import argparse
 import math
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spaghettilens._cli.output import Column, Row, UsageError, add_json_flag, reporting
 from spaghettilens._errors import InputError
+from spaghettilens._failures import collected_warnings
 from spaghettilens._formats.tables import check_table_name
 
 if TYPE_CHECKING:
@@ -58,18 +60,30 @@ def run(args: argparse.Namespace) -> int:
     from spaghettilens._triage.workspace import Workspace, workspace_beside
 
     with reporting(args.json, _COLUMNS) as report:
-        inputs = sort_inputs(args.paths)
-        candidates = find_candidates(inputs, args.pixel_scale, args.size)
+        try:
+            with collected_warnings() as warnings:
+                inputs = sort_inputs(args.paths)
+                candidates = find_candidates(inputs, args.pixel_scale, args.size)
+        except InputError as error:
+            report.error(Path(args.paths[0]).name, str(error))
+            return report.exit_status
+        for warning in warnings:
+            report.note(f"warning: {warning}")
         workspace = Workspace(workspace_beside(args.out))
         workspace.grades.adopt(inputs.rows)
         outcomes = run_batch(candidates, workspace, args.workers, args.scheduler)
-        with report.progress(len(candidates), "Modelling") as advance:
-            for done, outcome in enumerate(outcomes, start=1):
-                if outcome.message:
-                    report.error(outcome.name, outcome.message)
-                elif args.json:
-                    report.ok(outcome.name, _values(outcome, workspace))
-                advance(done)
+        try:
+            with closing(outcomes), report.progress(len(candidates), "Modelling") as advance:
+                for done, outcome in enumerate(outcomes, start=1):
+                    if outcome.message:
+                        report.error(outcome.name, outcome.message)
+                    elif args.json:
+                        report.ok(outcome.name, _values(outcome, workspace))
+                    advance(done)
+        except KeyboardInterrupt:
+            write_ranking(candidates, workspace, args.out)
+            report.note(f"{args.out} ranks those done so far. Run this again to resume.")
+            raise
         write_ranking(candidates, workspace, args.out)
         best = [workspace.outcomes[candidate.name] for candidate in ranked(candidates, workspace)]
         best = [outcome for outcome in best if not outcome.message]

@@ -1,6 +1,7 @@
 """Model many candidates, and carry on where an earlier run stopped."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing
 
 from spaghettilens._triage.candidates import Candidate
 from spaghettilens._triage.outcome import Outcome, assess, crashed
@@ -13,7 +14,7 @@ def run_batch(
     workspace: Workspace,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """One outcome for each candidate, which is in the workspace by the time it is yielded.
 
     Those that the workspace already has come first. Errors are tried again.
@@ -30,7 +31,8 @@ def run_batch(
         results = run_locally(assess, tasks, workers)
     else:
         results = run_on_cluster(assess, tasks, scheduler)
-    for task, result in results:
-        outcome = result or crashed(task)
-        workspace.record(outcome)
-        yield outcome
+    with closing(results):
+        for task, result in results:
+            outcome = result or crashed(task)
+            workspace.record(outcome)
+            yield outcome

@@ -90,12 +90,18 @@ def with_model(outcome: Outcome, model: Model, file: Path) -> Outcome:
 def _modelled(task: Task, outcome: Outcome) -> Outcome:
     candidate = task.candidate
     observation = load_candidate(candidate)
-    if observation.frame is not None and outcome.position is None:
-        ra, dec = observation.frame.to_sky(*observation.sharpest.middle)
+    frame, near = observation.frame, observation.sharpest.middle
+    if frame is not None and candidate.position is None:
+        ra, dec = frame.to_sky(*near)
         outcome = replace(outcome, position=(float(ra), float(dec)))
+    elif frame is not None and candidate.position is not None:
+        x, y = frame.from_sky(*candidate.position)
+        near = float(x), float(y)
     if any(band.wcs is None for band in observation.bands):
         outcome = replace(outcome, pixel_scale=candidate.pixel_scale)
-    found = first_model(observation, z_lens=candidate.z_lens, z_source=candidate.z_source)
+    found = first_model(
+        observation, near=near, z_lens=candidate.z_lens, z_source=candidate.z_source
+    )
     outcome = replace(outcome, score=found.score, reasons=found.reasons)
     if found.ensemble is None:
         return outcome

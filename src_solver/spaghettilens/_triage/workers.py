@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from itertools import islice
@@ -65,7 +65,7 @@ class Worker:
 
 def run_locally(
     function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
-) -> Iterator[tuple[Item, Result | None]]:
+) -> Generator[tuple[Item, Result | None], None, None]:
     """Each item with its result as it finishes, or with None if it kills its workers."""
     from loky import BrokenProcessPool, cpu_count
 
@@ -95,7 +95,7 @@ def run_locally(
 
 def run_on_cluster(
     function: Callable[[Item], Result], items: Iterable[Item], address: str
-) -> Iterator[tuple[Item, Result | None]]:
+) -> Generator[tuple[Item, Result | None], None, None]:
     """Like `run_locally`, on the Dask cluster whose scheduler is at `address`."""
     with _connect(address) as client:
         from distributed import KilledWorker, as_completed
