@@ -67,7 +67,8 @@ def report(title: str, results: dict[str, np.ndarray]) -> None:
             )
             print(
                 f"{title:34} {chosen.sum():3} {kind:8} {errors.mean():+6.1%} ± {errors.std():5.1%}"
-                f"   in 68%: {in68:4.0%}   in 95%: {in95:4.0%}   within 8%: {(abs(errors) < 0.08).sum():3}"
+                f"   in 68%: {in68:4.0%}   in 95%: {in95:4.0%}"
+                f"   within 8%: {(abs(errors) < 0.08).sum():3}"
                 + ("" if np.isnan(profile) else f"   profile in band: {profile:4.0%}"),
                 flush=True,
             )

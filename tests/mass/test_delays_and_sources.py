@@ -62,7 +62,7 @@ def test_h0_is_inferred_from_delays(hubble):
 
 def test_a_delay_against_the_order_is_named():
     diagram = replace(with_delays(70), delays=[Delay("D", "A", 10, 0.5)])
-    with pytest.raises(NoModelError, match="the delay from D to A.*leave out the delays"):
+    with pytest.raises(NoModelError, match=r"the delay from D to A.*leave out the delays"):
         solve(diagram, Settings(prior="paper", models=8))
 
 

@@ -149,7 +149,7 @@ def test_a_pair_of_galaxies_gets_its_known_mass():
 def test_a_failure_names_the_conflict_and_a_cure_that_works():
     lopsided = KnownLens(sie(), shear(0.3, 0)).diagram((0.1, 0.05))
     tight = Settings(prior="paper", max_shear=0.01, gradient_angle=10, models=8)
-    with pytest.raises(NoModelError, match="shear limit of 0.01.*raise the shear limit to 0.4"):
+    with pytest.raises(NoModelError, match=r"shear limit of 0.01.*raise the shear limit to 0.4"):
         solve(lopsided, tight)
     assert len(solve(lopsided, replace(tight, max_shear=0.4))) == 8
 

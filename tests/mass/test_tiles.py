@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -20,8 +22,8 @@ def over_the_tile(kernel, x, y):
     xs, ys = sorted({-0.1, 0.5, np.clip(x, -0.1, 0.5)}), sorted({-0.4, 0.2, np.clip(y, -0.4, 0.2)})
     return sum(
         dblquad(lambda v, u: kernel(x - u, y - v) / np.pi, *across, *up, epsabs=1e-9)[0]
-        for across in zip(xs, xs[1:], strict=False)
-        for up in zip(ys, ys[1:], strict=False)
+        for across in pairwise(xs)
+        for up in pairwise(ys)
     )
 
 

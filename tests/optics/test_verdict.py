@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from spaghettilens._markup.diagram import Diagram
@@ -38,9 +39,11 @@ def test_extreme_shear_is_named():
     assert "extreme shear" in judge(solve(diagram)).sentence
 
 
-@pytest.mark.filterwarnings("ignore:The chains")
-def test_a_badly_placed_centre_makes_a_jagged_map():
-    assert "jagged" in judge(solve(replace(PG1115, centre=(0.3, 0.25)))).sentence
+def test_a_chequered_map_is_jagged():
+    ensemble = solve(PG1115, Settings(models=8))
+    x, y, side = ensemble.basis.tiles
+    chequers = np.r_[1 + 0.2 * np.cos(np.pi * (x - y) / side), 1, 1]
+    assert "jagged" in judge(replace(ensemble, weights=ensemble.weights * chequers)).sentence
 
 
 def test_three_marks_may_lack_one_image():

@@ -152,7 +152,8 @@ def combine(ensembles: Sequence[Ensemble]) -> Ensemble:
         tuple(part for own in distinct for part in own.concentrations),
         tuple(mass for own in distinct for mass in own.point_masses),
     )
-    weights, marks, chains = [], [], []
+    weights, marks = [], []
+    chains: list[Array] = []
     for ensemble, own in zip(ensembles, bases, strict=True):
         earlier = distinct[: distinct.index(own)]
         tile = sum(other.tile_count for other in earlier)

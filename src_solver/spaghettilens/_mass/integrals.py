@@ -58,7 +58,7 @@ def point_mass_terms(u: float, v: float) -> tuple[float, float, float, float, fl
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def add_rows(geometry: Geometry, x: float, y: float, column: Array, rows: Array) -> None:
-    """Add what unit weight i does to the potential and derivatives at (x, y) to rows[:, column[i]]."""
+    """Add unit weight i's potential and derivatives at (x, y) to rows[:, column[i]]."""
     corners, tile_corners = geometry.corners, geometry.tile_corners
     terms = np.empty((len(corners), 6))
     for corner in range(len(corners)):

@@ -1,5 +1,6 @@
 """What the marks demand of a model, as linear rows on the variables."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,7 @@ from spaghettilens._types import Array
 _KNOTS = (0.0, 0.15, 0.45, 1.2)
 MINIMUM_RULES = np.array(
     [
-        *[
-            (u * v, 1, s * (u + v))
-            for u, v in zip(_KNOTS, _KNOTS[1:], strict=False)
-            for s in (1, -1)
-        ],
+        *[(u * v, 1, s * (u + v)) for u, v in pairwise(_KNOTS) for s in (1, -1)],
         *[(_KNOTS[-1], 0, s) for s in (1, -1)],
     ]
 )

@@ -25,7 +25,9 @@ def draw_paper(constraints: Constraints, progress: Progress) -> Draws | None:
 def typical_paper(constraints: Constraints) -> Draws | None:
     """One central model, without sampling."""
     rounded = _rounded(constraints)
-    return rounded and _with_exact_marks(constraints, rounded.centre[None], np.zeros(1, int))
+    if rounded is None:
+        return None
+    return _with_exact_marks(constraints, rounded.centre[None], np.zeros(1, int))
 
 
 def _with_exact_marks(constraints: Constraints, values: Array, chains: Array) -> Draws:

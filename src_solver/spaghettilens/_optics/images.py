@@ -56,7 +56,8 @@ def find_images(
         # Beside a tile's edge, Newton's method may slide to a neighbouring image.
         if np.hypot(*(points - exact[n]).T).argmin() == n:
             points[n] = exact[n]
-    return _described(field, points, source, strength, field.magnification(*points.T, number))
+    magnifications = field.magnification(points[:, 0], points[:, 1], number)
+    return _described(field, points, source, strength, magnifications)
 
 
 def _reach(centre: Point, source: Point, cusps: list[Point], size: float) -> float:

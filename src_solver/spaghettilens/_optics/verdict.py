@@ -14,11 +14,11 @@ from spaghettilens._smooth.labelling import better_diagram
 
 # An unmarked image should have been seen if it has this share of the faintest marked one's flux.
 _VISIBLE_SHARE = 0.3
-# Images this near a mark, relative to the lens's size, are that one image split by tile edges.
-_SAME_IMAGE = 0.25
-_MOST_SHEAR = 0.3
+# Images this many coarse tiles from a mark are that one image, split by the tiles' edges.
+_SAME_IMAGE = 0.9
+_MOST_SHEAR = 0.35
 # The r.m.s. of ln κ about an ellipse. The paper's prior has no smooth lens under it.
-_MOST_JAGGEDNESS = {"default": 0.15, "paper": 0.3}
+_MOST_JAGGEDNESS = {"default": 0.1, "paper": 0.2}
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def judge(ensemble: Ensemble) -> Verdict:
     Verdict
     """
     model, diagram = ensemble.mean, ensemble.diagram
-    nearby = _SAME_IMAGE * float(image_radii(diagram).mean())
+    nearby = _SAME_IMAGE * model.basis.tile
     surveys = [
         _survey(model, source.images, number, nearby)
         for number, source in enumerate(diagram.sources)

@@ -91,8 +91,7 @@ def rank_with_open_order(
     diagram: Diagram, settings: Settings, open_order: Collection[int]
 ) -> list[Labelling]:
     """`rank_diagrams`, also finding the order of these sources although their kinds are given."""
-    sources = enumerate(diagram.sources)
-    unordered = [n for n, source in sources if n in open_order or _lacks_kinds(source)]
+    unordered = [n for n, s in enumerate(diagram.sources) if n in open_order or _lacks_kinds(s)]
     check_diagram(
         diagram.with_sources(
             [_minima_first(s) if n in unordered else s for n, s in enumerate(diagram.sources)]
@@ -120,7 +119,7 @@ def rank_with_open_order(
 
 
 def free_ranking(diagram: Diagram, settings: Settings = _DEFAULTS) -> list[Labelling]:
-    """The ranking with the main source's own kinds and order set aside; empty if it has too many."""
+    """The ranking with the main source's own labels set aside; empty if it has too many."""
     if len(diagram.images) > MAX_UNLABELLED_IMAGES:
         return []
     bare = replace(diagram, images=tuple(replace(image, kind=None) for image in diagram.images))

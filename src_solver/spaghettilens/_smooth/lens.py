@@ -49,7 +49,7 @@ class SmoothLens(Deflector):
 
     @property
     def cusps(self) -> list[Point]:
-        return [(part.x, part.y) for part in (*self.galaxies, *self.point_masses)]
+        return [(x, y) for x, y, *_ in (*self.galaxies, *self.point_masses)]
 
     @cached_property
     def tables(self) -> tuple[Array, complex, Array]:

@@ -115,7 +115,7 @@ class Chains:
         self._thinning = _THINNING[0]
         for steps in _WARM_UP:
             draws, acceptance = self._run_all(steps // _WARM_UP_THINNING, _WARM_UP_THINNING)
-            thetas = np.vstack(draws[:, draws.shape[1] // 4 :])
+            thetas = draws[:, draws.shape[1] // 4 :].reshape(-1, len(peak.theta))
             effective = len(thetas) * acceptance * self._stride**2
             self._proposal = self._proposal.refitted(thetas, np.ones(len(thetas)), effective)
             gain = np.clip(acceptance / _TARGET_ACCEPTANCE, 0.4, 1.6)

@@ -31,7 +31,7 @@ def stationary_points(
     half = reach / _FIRST_CELLS
     # Slightly off centre, so that no cell's centre falls on the lens's own.
     steps = (2 * np.arange(_FIRST_CELLS) + 1.013) * half - reach
-    cells = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + centre
+    cells = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + np.asarray(centre)
     cusps = np.reshape(cusps, (-1, 2))
     for _ in range(_LEVELS):
         gradient, (xx, yy, xy) = _gradient_and_curvature(lens, cells, source, strength)
