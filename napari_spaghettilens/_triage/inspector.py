@@ -177,7 +177,7 @@ class Inspector:
         if display.observation is not None and display.observation.scale_known:
             band = display.observation.sharpest
             radius = min(band.step * max(band.shape) / 2, _VIEW_RADIUS)
-            lens = display.model and display.model.ensemble.diagram
+            lens = display.model.ensemble.diagram if display.model else None
             if lens is None or image_radii(lens).max() < 0.7 * radius:
                 look_at(self.session.viewer, *(lens.centre if lens else band.middle), radius)
 

@@ -20,7 +20,7 @@ from spaghettilens._triage.search.zoom import FIELD_RADIUS, search_field
 from spaghettilens._types import Progress, no_progress
 
 _DEFAULTS = Settings()
-# Below this score a model would only mislead.
+# Below this score a model would only mislead, unless four peaks lie as a quad's images do.
 _HOPELESS = 0.01
 
 
@@ -91,7 +91,7 @@ def first_model(
         finding = search_field(observation, middle, lambda done: progress(0.6 * done))
         evidence = weigh(finding)
     score = score_of(evidence)
-    if evidence is not None and score.value >= _HOPELESS:
+    if evidence is not None and (score.value >= _HOPELESS or evidence.quad):
         for diagram in plausible_diagrams(finding, evidence):
             progress(0.7)
             if first_problem(diagram):

@@ -1,17 +1,18 @@
 """Measure what speaks for the best lens, and what for a disc, a chance group or a lone galaxy."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from scipy import ndimage
 
+from spaghettilens._imaging.peaks import local_peaks
 from spaghettilens._triage.search.centres import best_quad
 from spaghettilens._triage.search.colours import Colours, measure_colours
 from spaghettilens._triage.search.fit import Fit, fit_scene
 from spaghettilens._triage.search.geometry import Through, lens_through
 from spaghettilens._triage.search.kernels import DISC
-from spaghettilens._triage.search.lenses import Hypothesis
 from spaghettilens._triage.search.objects import Object, less_objects
 from spaghettilens._triage.search.scene import ELLIPTICITY, LENS, RADIUS, disc
 from spaghettilens._triage.search.traits import Traits, reach_of, traits_of
@@ -19,7 +20,9 @@ from spaghettilens._triage.search.zoom import Finding
 from spaghettilens._types import Array
 
 # Four peaks overrule the pixels' lens if they fit a quad this well, and it leaves this much over.
-_GOOD_QUAD, _POOR_FIT = 22.0, 0.2
+# The χ² is lenient, since what spoils that lens's fit is often a second galaxy.
+_GOOD_QUAD, _POOR_FIT = 35.0, 0.2
+_NO_PHOTOMETRY = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +36,8 @@ class Evidence:
     intruders: float  # the gain of the objects among the images that the lens does not explain
     leftover: float  # the power of the residuals, over that of the lensed light
     lopsided_leftover: float  # the same, in what changes under a half turn
-    quad_chi2: float  # of the four sharpest peaks as a quad's images, or infinite
-    quad: Through | None  # that quad, where it is a better guide than the pixels' lens
+    quad_chi2: float  # of four of the objects as a quad's images, or infinite
+    quad: Through | None  # four peaks, where they are a better guide than the pixels' lens
     traits: Traits
     colours: Colours | None
 
@@ -52,7 +55,6 @@ def weigh(finding: Finding) -> Evidence | None:
     arena = less_objects(unrelated.stamp, far)
     lens = fit_scene(arena, scene, 3, best.strictness)
     signal = max(fit_scene(arena, scene.galaxy_alone(), 6).loss - lens.loss, 0)
-    quad = _quad(best, [*best.images, *near])
     leftover, lopsided_leftover = _leftovers(lens)
     return Evidence(
         signal=signal,
@@ -62,21 +64,45 @@ def weigh(finding: Finding) -> Evidence | None:
         intruders=sum(o.gain for o in near),
         leftover=leftover,
         lopsided_leftover=lopsided_leftover,
-        quad_chi2=quad.chi2 if quad else math.inf,
-        quad=quad if quad and leftover > _POOR_FIT and quad.chi2 < _GOOD_QUAD else None,
+        quad_chi2=_quad_of_objects(best.fit, [*best.images, *near]),
+        quad=_quad_of_peaks(lens) if leftover > _POOR_FIT else None,
         traits=traits_of(best.fit),
-        colours=measure_colours(best, finding.bands),
+        # They are measured through the model, and mean nothing where it fits badly.
+        colours=measure_colours(best, finding.bands) if leftover < _NO_PHOTOMETRY else None,
     )
 
 
-def _quad(lens: Hypothesis, objects: list[Object]) -> Through | None:
-    scene = lens.fit.scene
-    if (quad := best_quad(objects, scene)) is None:
-        return None
+def _quad_of_objects(lens: Fit, objects: list[Object]) -> float:
+    """The χ² of the four objects that are most like a quad's images."""
+    quad = best_quad(objects, lens.scene)
+    quad = quad and _recentred(quad, lens, 0.03)
+    return quad.chi2 if quad else math.inf
+
+
+def _quad_of_peaks(lens: Fit) -> Through | None:
+    """Four of the highest peaks around the galaxy, if they lie as a quad's images do."""
+    stamp, scene = lens.stamp, lens.scene
+    columns, rows, heights = local_peaks(stamp.data, 0.7).T
+    points, centre = (columns + 1j * rows)[heights > 2], complex(*scene.centre)
+    distances = np.abs(points - centre) / scene.own(LENS)[RADIUS]
+    points = points[(distances > 0.35) & (distances < 2.3)][:5]
+    # The highest four come first, and the fifth stands in only if they make no quad.
+    for four in combinations(points, 4):
+        quad = _recentred(lens_through(np.array(four), centre), lens, 0.08)
+        if quad and quad.chi2 < _GOOD_QUAD:
+            # The slack allows for a satellite's pull, but the mark belongs on the galaxy.
+            return replace(quad, centre=centre) if traits_of(lens).seen > 0.5 else quad
+    return None
+
+
+def _recentred(quad: Through, lens: Fit, slack: float) -> Through | None:
+    """The quad with its centre set free, unless it is of quite another size than the lens."""
+    radius = lens.scene.own(LENS)[RADIUS]
     # An unseen galaxy could be anywhere among its images.
-    slack = 0.03 if traits_of(lens.fit).seen > 0.5 else 0.2
-    quad = lens_through(quad.points, quad.centre, slack * scene.own(LENS)[RADIUS])
-    return quad if abs(quad.lens[RADIUS] / scene.own(LENS)[RADIUS] - 1) < 0.35 else None
+    quad = lens_through(
+        quad.points, quad.centre, radius * (slack if traits_of(lens).seen > 0.5 else 0.2)
+    )
+    return quad if abs(quad.lens[RADIUS] / radius - 1) < 0.35 else None
 
 
 def _best_disc(lens: Fit) -> Fit:

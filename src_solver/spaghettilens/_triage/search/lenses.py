@@ -1,7 +1,7 @@
 """The lenses that explain a stamp best."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _IMAGE_SHARE, _GALAXY_SHARE = 0.25, 0.5
 # So simple a model fits no bright lens exactly. The priors keep their say by growing with the
 # signal: each time it rises by this much, they count once more.
 _SIGNAL_PER_PRIOR = 600
+_TOLERABLE_MISFIT = 1.3  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,13 @@ class Search:
 
 def search_stamp(stamp: Stamp, start: Array, aim: Aim, guesses: list[Scene]) -> Search:
     """Fit `guesses` and the best seeds. `start` is the peak that may be the galaxy."""
-    unrelated = fit_objects(stamp, start, guesses[0].core if guesses else stamp.core)
+    core = guesses[0].core if guesses else stamp.core
+    unrelated = fit_objects(stamp, start, core)
+    # In a very deep image every pixel would be an outlier, and faint haloes would outvote the arcs.
+    misfit = np.percentile(np.abs(unrelated.residual[stamp.weights > 0]), 68)
+    if misfit > _TOLERABLE_MISFIT:
+        stamp = replace(stamp, weights=stamp.weights / np.float32(misfit))
+        unrelated = fit_objects(stamp, start, core)
     trial = _Trial(unrelated, objects_of(unrelated), aim)
     scenes = list(guesses)
     for rank, galaxy in enumerate(likely_galaxies(unrelated, trial.objects, aim)):
