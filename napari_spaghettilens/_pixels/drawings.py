@@ -39,6 +39,7 @@ def fit_layers(fit: SourceFit) -> dict[str, LayerData]:
     )
     return {
         "Fit: synthetic image": _picture("fitted image", model, arcs),
+        "Fit: arcs in the data": _picture("arcs in the data", arcs, arcs),
         "Fit: residuals": residuals,
         "Fit: source": _picture("fitted source", source_bands(fit), arcs),
     }

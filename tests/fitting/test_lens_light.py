@@ -22,9 +22,9 @@ def observed(image):
     return Observation((mocks.observe(EUCLID, "vis", 0.7, image, np.random.default_rng(1)),))
 
 
-def assert_only_arcs_remain(band, arcs):
-    assert np.sum(band.data * arcs) / np.sum(arcs**2) == pytest.approx(1, abs=0.18)
-    assert np.nanstd((band.data - arcs) / band.noise) < 1.08
+def assert_only_arcs_remain(band, arcs, leeway=0.08):
+    assert np.sum(band.data * arcs) / np.sum(arcs**2) == pytest.approx(1, abs=leeway)
+    assert np.nanstd((band.data - arcs) / band.noise) < 1 + leeway
 
 
 @pytest.mark.parametrize("survey", mocks.SURVEYS)
@@ -33,7 +33,9 @@ def test_the_galaxy_goes_and_the_images_stay(mock, survey, quasar):
     lens = mock(1, survey, quasar=quasar, brightness=2)
     rough = np.add(lens.diagram.centre, 0.7 * mocks.SURVEYS[survey].pixel)
     rest = subtract_lens_light(lens.observation, tuple(rough))
-    assert_only_arcs_remain(rest.bands[0], lens.lensed_light[0])
+    # Seeing closes the arcs into a ring, whose faintest level cannot be told from the galaxy.
+    leeway = 0.25 if survey == "ground" else 0.08
+    assert_only_arcs_remain(rest.bands[0], lens.lensed_light[0], leeway)
 
 
 @pytest.mark.parametrize(("e1", "e2"), [(0.55, 0), (-0.3, 0.4), (0, -0.25)])

@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.mocks import SURVEYS
+from benchmarks.mocks import SURVEYS, draw_points, observe, with_signal
 from benchmarks.pixel_fit import rough_marks
 from spaghettilens._errors import CancelledError
 from spaghettilens._fitting.refine import refine
+from spaghettilens._imaging.observation import Observation
+from spaghettilens._imaging.sky import map_marks
 from spaghettilens._markup.diagram import Delay, Image, Source, positions
 from spaghettilens._optics.images import find_images
 from spaghettilens._optics.physical import physical_results
@@ -52,6 +54,16 @@ def test_marks_a_pixel_off_are_put_right(mock, solved, survey, options):
     assert np.abs(astray).mean() < 0.5 * SURVEYS[survey].pixel
     assert refined.ensemble.einstein_radius.median == pytest.approx(lens.einstein_radius, rel=0.04)
     assert_reproduces_its_marks(refined.ensemble)
+
+
+def test_the_marks_on_a_quasar_that_the_seeing_blends_stay(mock, solved):
+    diagram = map_marks(mock(1, "ground").diagram, lambda x, y: (x / 5, y / 5))
+    camera = SURVEYS["ground"]
+    image = with_signal(draw_points(camera, *positions(diagram.images).T, np.ones(4)), 500)
+    blend = Observation((observe(camera, "i", 0.8, image, np.random.default_rng(0)),))
+    refined = refine(solved(diagram), blend).ensemble.diagram
+    assert refined.centre == pytest.approx(diagram.centre)
+    assert by_label(refined) == pytest.approx(by_label(diagram))
 
 
 def test_a_group_with_members_is_refined_in_several_bands(solved):

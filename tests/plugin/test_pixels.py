@@ -12,7 +12,7 @@ from spaghettilens._mass.settings import Settings
 from spaghettilens._simulation.simulate import simulate
 
 LENS = simulate("arc", 2)
-VIEWS = ["Fit: synthetic image", "Fit: residuals", "Fit: source"]
+VIEWS = ["Fit: synthetic image", "Fit: arcs in the data", "Fit: residuals", "Fit: source"]
 
 
 @pytest.fixture

@@ -28,13 +28,16 @@ def first_guess(pixels: Pixels, galaxies: Array, points: Array) -> tuple[Layout,
     excess = np.full(smooth.shape, np.inf)
     for galaxy in galaxies:
         spokes = _falling_spokes(smooth, galaxy, pixels.fwhm)
-        excess = np.clip(pixels.data - _spoke_image(spokes, galaxy, smooth.shape), 0, excess)
         ratio, angle, length = _flattest_isophote(spokes - sky, noise, pixels.fwhm)
         if ratio < _DISC_AXIS_RATIO:
             # The bulge makes the isophote rounder than the disc.
             shape = cmath.rect(math.sinh(-math.log(0.7 * ratio)), angle)
             shapes.append([*galaxy, *[shape.real, shape.imag] * 2])
             reaches.append(length * math.sqrt(ratio))
+        else:
+            # In poor seeing, arcs too can be alike on both sides and fall outward.
+            spokes = np.minimum(spokes, np.quantile(spokes, 0.25, axis=0))
+        excess = np.clip(pixels.data - _spoke_image(spokes, galaxy, smooth.shape), 0, excess)
     layout = Layout(
         np.array(shapes, float),
         tuple(max(reach, 2) for reach in reaches),

@@ -30,16 +30,18 @@ def looks_like_quasar(pixels: Pixels, light: LightFit) -> bool:
     return bool(len(clear) and arc_fractions(pixels, light)[clear].mean() < _MOST_LEFT_OVER)
 
 
-def position_errors(pixels: Pixels, light: LightFit) -> Array:
-    """How well each point is placed, in pixels. A galaxy's light under it counts as noise."""
+def position_errors(pixels: Pixels, light: LightFit, marks: Array, galaxies: Array) -> Array:
+    """How well each point is placed, in pixels: infinite where the seeing blends it."""
+    # A galaxy's light under a point is not known exactly, and so counts as noise.
     noise = np.hypot(
         np.median(pixels.noise), _GALAXY_ERROR * (light.galaxies - light.amplitudes[0])
     )
     beneath = ndimage.map_coordinates(noise, light.layout.points.T[::-1], order=1, mode="nearest")
     # For a Gaussian, the error is 0.8 pixels over the peak's signal-to-noise ratio.
-    return np.hypot(
-        _LEAST_POSITION_ERROR, 0.8 * beneath / np.maximum(point_peaks(pixels, light), beneath / 2)
-    )
+    errors = 0.8 * beneath / np.maximum(point_peaks(pixels, light), beneath / 2)
+    gaps = np.linalg.norm(marks[:, None] - np.vstack([marks, galaxies]), axis=2)
+    blended = (gaps < pixels.fwhm).sum(axis=1) > 1
+    return np.where(blended, np.inf, np.hypot(_LEAST_POSITION_ERROR, errors))
 
 
 def psf_error(pixels: Pixels, light: LightFit) -> Array:

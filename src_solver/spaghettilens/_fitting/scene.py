@@ -55,7 +55,7 @@ class Scene:
     band: Band  # the calibrated cutout, binned if it was needlessly fine
     region: Array  # the mask as it was drawn
     mask: Array  # the same, less its bad pixels
-    centre: Point  # where the main galaxy's light was measured
+    centre: Point  # where the main galaxy's light was measured, if it could be
     points: Array  # the measured (x, y) of a quasar's images, if it is one
     point_errors: Array  # in arcsec
     galaxies: Array  # the first fit of the galaxies and the sky
@@ -151,16 +151,17 @@ def _scene(
     galaxy_light, changes = galaxy_terms(pixels, light, mask)
     extra = point_columns(light, pixels.fwhm) if quasar else changes[:0]
     found = light.layout.points[: len(marks) * quasar]
+    errors = position_errors(pixels, light, marks, galaxies)
     return Scene(
         band=replace(band, psf=pixels.psf),
         region=region,
         mask=mask,
-        centre=band.to_frame(*light.layout.galaxies[0, :2]),
+        centre=band.to_frame(*_galaxy_position(pixels, light, galaxies[0], marks)),
         galaxies=galaxy_light,
         galaxy_changes=changes,
         point_light=points,
         points=np.transpose(band.to_frame(*found.T)),
-        point_errors=position_errors(pixels, light)[: len(found)] * band.step,
+        point_errors=errors[: len(found)] * band.step,
         nodes=int(np.clip(1.5 * resolved, *detail.nodes)),
         blurring=blurring,
         data=(pixels.data - galaxy_light - points)[mask],
@@ -171,6 +172,13 @@ def _scene(
         glow=glow[halo] * in_mask,
         prominence=(np.clip(signal[halo] - 2, 0, 30) + 0.02) * in_mask,
     )
+
+
+def _galaxy_position(pixels: Pixels, light: LightFit, mark: Array, images: Array) -> Array:
+    """As measured, unless the galaxy is too faint for that or is blended with an image."""
+    clear = np.ptp(light.galaxies) > 10 * np.median(pixels.noise)
+    alone = np.hypot(*(images - mark).T).min() > pixels.fwhm
+    return light.layout.galaxies[0, :2] if clear and alone else mark
 
 
 def _rays(band: Band, pixels: Array, across: int) -> Array:

@@ -56,8 +56,9 @@ class SmoothFamily:
         errors = np.where(main & (not pin), _ARC_ERROR, _PINNED_ERROR) * pixel
         errors = np.maximum(errors, diagram.position_error)
         if len(sharpest.points) == len(diagram.images):
-            diagram, matches = _snapped(diagram, sharpest.points)
-            errors[main], pin = sharpest.point_errors[matches], True
+            diagram, measured = _snapped(diagram, sharpest)
+            as_marked = max(diagram.position_error, _PINNED_ERROR * pixel)
+            errors[main], pin = np.where(np.isfinite(measured), measured, as_marked), True
         pinned = pin | ~main
         units = p.Units.of(diagram := replace(diagram, centre=sharpest.centre))
         problem = p.problem_for(replace(diagram, position_error=float(errors.mean())), settings)
@@ -126,11 +127,13 @@ def best_smooth_fit(smooth: SmoothFamily, scenes: Sequence[Scene], progress: Pro
     return ascend(family, best.parameters, scenes, 6, part(progress, 0.5, 1))
 
 
-def _snapped(diagram: Diagram, points: Array) -> tuple[Diagram, Array]:
+def _snapped(diagram: Diagram, scene: Scene) -> tuple[Diagram, Array]:
+    """The marks moved onto the points that could be measured, and those points' errors."""
     from scipy.optimize import linear_sum_assignment
 
-    gaps = np.linalg.norm(positions(diagram.images)[:, None] - points, axis=2)
-    matches = linear_sum_assignment(gaps**2)[1]
-    matched = points[matches].tolist()
-    moved = (replace(i, x=x, y=y) for i, (x, y) in zip(diagram.images, matched, strict=True))
-    return replace(diagram, images=tuple(moved)), matches
+    marks = positions(diagram.images)
+    matches = linear_sum_assignment(((marks[:, None] - scene.points) ** 2).sum(axis=2))[1]
+    errors = scene.point_errors[matches]
+    places = np.where(np.isfinite(errors)[:, None], scene.points[matches], marks).tolist()
+    moved = (replace(i, x=x, y=y) for i, (x, y) in zip(diagram.images, places, strict=True))
+    return replace(diagram, images=tuple(moved)), errors

@@ -172,7 +172,9 @@ def _band_fit(inversion: Inversion, lens: Deflector) -> BandFit:
     # mask's edge nothing is known of the source.
     traced = np.array(_quick(lens).trace(*scene.band.grid()))
     sharp = inversion.grid.brightness(inversion.source, traced).clip(min=0)
-    lensed = ndimage.convolve(sharp, scene.blurring.kernel) * ndimage.binary_fill_holes(mask)
+    lensed = ndimage.convolve(sharp, scene.blurring.kernel) * ndimage.binary_fill_holes(
+        scene.region
+    )
     lensed[mask] = inversion.response.image(inversion.source)
     lensed[mask] += scene.foreground[:, count:] @ inversion.foreground[count:]
     lensed += scene.point_light
