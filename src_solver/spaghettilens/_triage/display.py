@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from spaghettilens._archive.files import load_model, save_model
 from spaghettilens._archive.model import Model
 from spaghettilens._errors import SpaghettiError
+from spaghettilens._failures import failure_message
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._markup.diagram import Diagram
 from spaghettilens._mass.ensemble import Ensemble
@@ -30,10 +31,10 @@ def load_display(candidate: Candidate, workspace: Workspace) -> Display:
     """The images and the saved model, or as much of them as can be read."""
     try:
         display = Display(candidate, load_candidate(candidate), workspace.finished(candidate))
-    except SpaghettiError as error:
+    except Exception as error:  # No file may stop the queue.
         # A table may have travelled without its images, but each model holds a cutout.
         display = Display(
-            candidate, None, workspace.outcomes.get(candidate.name), problem=str(error)
+            candidate, None, workspace.outcomes.get(candidate.name), problem=failure_message(error)
         )
     if display.outcome is None or display.outcome.model is None:
         return display

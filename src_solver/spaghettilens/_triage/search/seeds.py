@@ -1,4 +1,4 @@
-"""Thousands of rough lenses, of which the few that match the light best are worth fitting."""
+"""A thousand rough lenses, of which the few that match the light best are worth fitting."""
 
 from itertools import combinations
 
@@ -38,10 +38,10 @@ def best_seeds(stamp: Stamp, galaxy: Scene, images: list[Object], count: int) ->
         sketches = np.zeros((len(lenses), *stamp.data.shape), np.float32)
         kernels.add_sketches(sketches, galaxy.values, lenses)
         gains = matcher.gains(sketches.reshape(len(lenses), stamp.data.size))
+        # Of two lenses that match alike, the rounder is the likelier.
         gains *= 1 - 3 * (lenses[:, SHEAR] ** 2).sum(axis=1)
-        merits = gains - ONE_IMAGE_DISCOUNT * min(
-            matcher.gains(image.light[None].copy())[0], gains.max(initial=0)
-        )
+        alone = min(matcher.gains(image.light[None].copy())[0], gains.max(initial=0))
+        merits = gains - ONE_IMAGE_DISCOUNT * alone
         found += [(float(merits[n]), lenses[n]) for n in np.argsort(-merits)[:40]]
     # Points make so narrow a match that their positions are the better guide.
     quad = best_quad(images, galaxy)

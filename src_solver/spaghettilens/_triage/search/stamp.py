@@ -121,6 +121,8 @@ def _spikes(data: Array, noise: Array, good: Array) -> Array:
 
 def _excess_noise(data: Array, noise: Array) -> float:
     """How far the scatter exceeds the stated noise, as it does once drizzled pixels are binned."""
+    if min(data.shape) < 8:
+        return 1.0
     bend = data[4:] - 2 * data[2:-2] + data[:-4]
     bend = (bend[:, 2:] - bend[:, :-2]) / (math.sqrt(12) * noise[2:-2, 1:-1])
     level = ndimage.uniform_filter(data, 9)[2:-2, 1:-1]

@@ -1,4 +1,4 @@
-"""Search the whole field coarsely, then the surroundings of the best lens finely."""
+"""Search the middle of the field, then all of it, and then around the best lens."""
 
 import math
 from dataclasses import dataclass
@@ -84,12 +84,7 @@ def _usable_bands(observation: Observation, middle: Point) -> list[Band]:
 
 def _shares(stamps: list[Stamp]) -> Array:
     """Weights for a stack: deep bands count more, and blurred ones not at all."""
-    depths = np.array(
-        [
-            np.sqrt(np.linalg.norm(stamp.data * stamp.weights.reshape(stamp.data.shape)))
-            for stamp in stamps
-        ]
-    )
+    depths = np.sqrt([np.linalg.norm(stamp.data.ravel() * stamp.weights) for stamp in stamps])
     sharp = [stamp.core <= _BLURRIEST * stamps[0].core for stamp in stamps]
     return (depths + 1e-6) * sharp
 
@@ -99,11 +94,8 @@ def _carried(fit: Fit, stamp: Stamp) -> Scene:
     zoom = fit.stamp.step / stamp.step
     centre = stamp.to_pixel(fit.stamp.to_frame(*fit.scene.centre))
     own = fit.scene.own(LENS).copy()
-    own[RADIUS], own[SOURCE], own[SIZE] = (
-        own[RADIUS] * zoom,
-        own[SOURCE] * zoom,
-        own[SIZE] + math.log(zoom),
-    )
+    own[np.r_[RADIUS, SOURCE]] *= zoom
+    own[SIZE] += math.log(zoom)
     core = stamp.core * fit.scene.core / fit.stamp.core
     galaxy = galaxy_scene(stamp, centre, core, max(core, 0.1 * own[RADIUS]))
     values = galaxy.values.copy()
