@@ -13,14 +13,14 @@ from qtpy.QtWidgets import QApplication
 
 from napari_spaghettilens._core.field import look_at
 from napari_spaghettilens._launch import open_paths, show_panel
-from napari_spaghettilens._marking.layers import LOOPS
+from napari_spaghettilens._marking.layers import LOOPS_VIEW
 from napari_spaghettilens._session import Session
 from spaghettilens._markup.diagram import image_radii
 from spaghettilens._simulation.simulate import simulate
 from spaghettilens._types import Array
 
 HERE = Path(__file__).parent
-SEEDS = {"double": 1, "fold": 1, "cusp": 1, "cross": 1}
+SEEDS = {"double": 1, "fold": 2, "cusp": 1, "cross": 3}
 # Of one square frame, in screen pixels.
 SIDE = 340
 
@@ -32,13 +32,12 @@ def settle(session: Session) -> None:
         QApplication.processEvents()
 
 
-def frame(session: Session, view: str, *, loops: bool = False) -> Array:
+def frame(session: Session, view: str) -> Array:
     """The middle of the canvas, with the lens filling it."""
     viewer, diagram = session.viewer, session.diagram
-    reach = 1.55 * image_radii(diagram).max() * min(viewer.canvas.size) / SIDE
+    reach = 1.75 * image_radii(diagram).max() * min(viewer.canvas.size) / SIDE
     look_at(viewer, *diagram.centre, reach)
     session.layers.show_view(view)
-    session.layers.get(LOOPS).visible = loops
     settle(session)
     pixels = viewer.screenshot(flash=False)
     top, left = ((side - SIDE) // 2 for side in pixels.shape[:2])
@@ -46,9 +45,9 @@ def frame(session: Session, view: str, *, loops: bool = False) -> Array:
 
 
 def save(name: str, *frames: Array) -> None:
-    picture = Image.fromarray(np.hstack(frames)[..., :3])
-    few_colours = picture.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-    few_colours.save(HERE / f"{name}.png", optimize=True)
+    # Five bits a colour look the same, and pack much smaller.
+    pixels = np.hstack(frames)[..., :3] & 0b11111000
+    Image.fromarray(pixels).save(HERE / f"{name}.png", optimize=True)
 
 
 def main() -> None:
@@ -64,7 +63,7 @@ def main() -> None:
     for kind, seed in SEEDS.items():
         lens = simulate(kind, seed)
         session.load(lens.observation, lens.diagram)
-        save(kind, frame(session, "Data only", loops=True), frame(session, "Arrival time"))
+        save(kind, frame(session, LOOPS_VIEW), frame(session, "Arrival time"))
     viewer.close()
 
 

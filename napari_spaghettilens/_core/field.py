@@ -31,6 +31,7 @@ class Field:
         session.listen(session.viewer.layers.events.inserted, self._inserted)
         session.listen(session.viewer.layers.events.removed, self._removed)
         session.events.observation.connect(self._serve_keys)
+        session.events.observation.connect(session.layers.match_units)
         self._serve_keys()
         if session.observation is None:
             session.jobs.later(self._look)

@@ -82,7 +82,9 @@ class Jobs:
 
     def later(self, function: Callable[[], object]) -> None:
         """Call a function once the present event is over: once, however often this is asked."""
-        if not self._later and not self._closed:
+        if self._closed:
+            return
+        if not self._later:
             self._courier.posted.emit(self._call_later)
         self._later[function] = None
 
@@ -139,6 +141,7 @@ class Jobs:
             _, job = self._running.popitem()
             if job.thread:
                 job.thread.join()
+        self._courier.deleteLater()
 
     def _shown(self) -> list[_Job]:
         jobs = [*self._running.values(), *self._waiting.values()]

@@ -125,8 +125,19 @@ class OwnedLayers:
         views = self.views
         self.show_view(views[(views.index(self._view) + step) % len(views)])
 
+    def match_units(self) -> None:
+        units = self._units()
+        for layer in self:
+            if _height(layer) and _unit_name(layer) != units:
+                layer.units = units
+
+    def _units(self) -> str:
+        """Arcsec, but pixels over data that has no scale: napari complains of a mixture."""
+        others = (i for i in self._viewer.layers if OWNED not in i.metadata or not _height(i))
+        return "pixel" if {_unit_name(layer) for layer in others} == {"pixel"} else UNITS
+
     def _add(self, key: str, data: Any, options: dict[str, Any], kind: str) -> Layer:
-        options = {"visible": self.is_wanted(key), "units": UNITS, **options}
+        options = {"visible": self.is_wanted(key), "units": self._units(), **options}
         options["metadata"] = {**options.get("metadata", {}), OWNED: key}
         layer = Layer.create(data, options, kind)
         layers = self._viewer.layers
@@ -189,6 +200,10 @@ def _can_take(layer: Layer, data: Any, options: dict[str, Any], kind: str) -> bo
     if kind != "image":
         return True
     return not (layer.multiscale or options.get("multiscale")) and layer.data.ndim == np.ndim(data)
+
+
+def _unit_name(layer: Layer) -> str:
+    return str(layer.units[-1]).replace("arcsecond", UNITS)
 
 
 def _kind(layer: Layer) -> str:

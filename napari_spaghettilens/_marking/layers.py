@@ -9,7 +9,7 @@ from napari.layers import Shapes
 from napari_spaghettilens._coordinates import from_world, to_world
 from napari_spaghettilens._core.compiling import load_kernels
 from napari_spaghettilens._core.layers import OWNED
-from napari_spaghettilens._data.layers import image_layers
+from napari_spaghettilens._data.layers import layers_of
 from napari_spaghettilens._marking.symbols import MARK_PIXELS, STYLES, empty_layer, warm_up_shapes
 from napari_spaghettilens._outputs.lines import circle, dashed, line_layer
 from napari_spaghettilens._session import Session
@@ -44,7 +44,7 @@ class MarkLayers:
         self._session = session
         self._drawn: dict[Role, tuple[Shapes, list[_Drawn]]] = {}
         self._looped: tuple[Sketch, float] | None = None
-        self._previewing = False
+        self._previewing = self._is_removing = False
         self._shapes_ready: bool | None = None
         self._size = self._wanted_size()
         viewer = session.viewer
@@ -54,6 +54,7 @@ class MarkLayers:
         session.events.tool.connect(self._select_tool_layer)
         session.events.closed.connect(self._let_go)
         session.listen(viewer.scene.camera.events.zoom, self._zoomed)
+        session.listen(viewer.layers.events.removing, self._removing)
         session.listen(viewer.layers.events.removed, self._removed)
         session.listen(viewer.layers.selection.events.active, self._take_layer_tool)
         self._draw_soon()
@@ -73,6 +74,17 @@ class MarkLayers:
         if abs(self._wanted_size() / self._size - 1) > 0.2:
             self._size = self._wanted_size()
             self._draw_soon()
+
+    def _removing(self, _: object) -> None:
+        """napari will select a neighbour of the layer that goes, which is not a choice of tool."""
+        self._is_removing = True
+        self._session.jobs.later(self._end_removal)
+
+    def _end_removal(self) -> None:
+        self._is_removing = False
+        active = self._session.viewer.layers.selection.active
+        if active is None or active.metadata.get(OWNED) in STYLES:
+            self._select_tool_layer()
 
     def _removed(self, event: Any) -> None:
         if event.value.metadata.get(OWNED) in (*STYLES, LOOPS):
@@ -173,7 +185,8 @@ class MarkLayers:
         layer = session.layers.get(LOOPS if session.tool == "spaghetti" else session.tool)
         if layer is None:
             # The data's layer has the contrast controls, which are what is wanted while marking.
-            shown = [image for image in image_layers(session.viewer) if image.visible]
+            data = layers_of(session.viewer, session.observation) if session.observation else []
+            shown = [image for image in data if image.visible]
             layer = shown[-1] if shown else session.layers.get(LOOPS)
         if layer is not None:
             selection.active, layer.mode, layer.visible = layer, "pan_zoom", True
@@ -183,7 +196,8 @@ class MarkLayers:
         """Choosing one of the four layers is a way to choose its tool."""
         session = self._session
         role = None if event.value is None else event.value.metadata.get(OWNED)
-        if role in STYLES and role != session.tool and not session.layers.rearranging:
+        is_chosen = not (session.layers.rearranging or self._is_removing)
+        if is_chosen and role in STYLES and role != session.tool:
             session.set_tool(role)
 
     def _let_go(self) -> None:

@@ -59,7 +59,7 @@ def keep_lines_thin(session: Session) -> None:
         for layer in session.layers:
             if _PIXELS in layer.metadata:
                 width = layer.metadata[_PIXELS] / camera.zoom
-                if abs(layer.edge_width / width - 1) > 0.1:
+                if abs(layer.edge_width / width - 1) > 0.25:
                     layer.edge_width = width
 
     session.listen(camera.events.zoom, lambda _: session.jobs.later(fit))

@@ -101,7 +101,8 @@ class Panel(QWidget):
 
     def _lay_out(self) -> None:
         """Results, messages and progress stay in sight while the rest scrolls."""
-        body = Stack(self.controls, Stack(*self.sections.values(), spacing=2), spacing=6)
+        folds = Stack(*self.sections.values(), spacing=2)
+        body = Stack(self.controls, self.summary.advice, folds, spacing=3)
         body.rows.addStretch()
         tame_controls(body)
         self.scroller.setWidget(body)
@@ -112,8 +113,8 @@ class Panel(QWidget):
         rows.setContentsMargins(2, 2, 2, 0)
         rows.setSpacing(4)
         rows.addWidget(self.summary)
-        rows.addWidget(self.progress)
         rows.addWidget(self.scroller, stretch=1)
+        rows.addWidget(self.progress)
         self.setMinimumWidth(_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 

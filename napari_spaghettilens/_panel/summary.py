@@ -6,7 +6,6 @@ from itertools import groupby
 
 from magicgui.widgets import Label
 from napari.utils.theme import get_theme
-from qtpy.QtCore import Qt
 
 from napari_spaghettilens._marking.tools import TOOLS
 from napari_spaghettilens._panel.fold import Stack
@@ -19,6 +18,8 @@ from spaghettilens._mass.ensemble import Interval
 
 # For dark backgrounds, and for light ones.
 _GOOD, _DOUBTFUL, _BAD = ("#6fd6a8", "#00613f"), ("#f2c14e", "#7a4a00"), ("#ff9380", "#a51d00")
+# Room for the usual texts, so that the buttons below do not move under the pointer.
+_RESERVED_LINES = 10
 _FEWEST_EFFECTIVE = 30
 _UNSURE = 0.4
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -43,13 +44,12 @@ class Summary(Stack):
             self._use_better,
         )
         self.next_step = plain_label(tooltip="What to do next.")
-        # Two lines are kept free, so that choosing a tool does not move the buttons.
-        self.next_step.native.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self._hint_row = Stack(self.next_step)
-        self._hint_row.setMinimumHeight(2 * self.next_step.native.fontMetrics().lineSpacing() + 6)
-        super().__init__(
-            self.radius, self.verdict, self.physical, self.doubts, self.use_better, self._hint_row
-        )
+        # These come and go, so the panel puts them below the buttons.
+        self.advice = Stack(self.doubts, self.use_better)
+        super().__init__(self.radius, self.verdict, self.physical, self.next_step)
+        self.rows.addStretch()
+        self.rows.setContentsMargins(0, 4, 0, 0)
+        self.setMinimumHeight(_RESERVED_LINES * self.fontMetrics().lineSpacing())
 
     def refresh(self) -> None:
         session, solver = self._session, self._solver

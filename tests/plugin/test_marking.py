@@ -229,3 +229,14 @@ def test_marks_outlive_their_image_but_do_not_pass_to_another(viewer, session, s
     viewer.add_image(np.eye(9), name="another field")
     settle(session)
     assert (session.observation.name, session.diagram) == ("another field", None)
+    assert {str(layer.units[0]) for layer in viewer.layers} == {"pixel"}
+
+
+def test_selecting_a_layer_chooses_its_tool_but_deleting_one_does_not(viewer, session, settle):
+    viewer.layers.selection.active = viewer.add_points(units="arcsec")
+    viewer.layers.remove_selected()
+    settle(session)
+    assert session.tool == "auto"
+    viewer.layers.selection.active = session.layers.get("saddle")
+    click(viewer, (1, 1))
+    assert [mark.role for mark in session.sketch.marks] == ["saddle"]
