@@ -4,8 +4,11 @@ A mark of the sample quasar is dragged with Qt's mouse events, 60 a second, in t
 """
 
 import math
+import os
+import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from statistics import median
 
 import napari
@@ -15,6 +18,7 @@ from napari_spaghettilens._launch import open_paths, show_panel
 from napari_spaghettilens._outputs.drawings import Drawings
 from napari_spaghettilens._outputs.solving import Scene
 from napari_spaghettilens._session import Session
+from spaghettilens._markup import edits
 from spaghettilens._mass.solver import preview
 from tests.plugin.gestures import canvas_of, send
 
@@ -69,7 +73,7 @@ def one_drag(session: Session, key: str) -> tuple[float, float]:
     run_until(move, 16)
     released, count = time.perf_counter(), len(frames)
     send(viewer, QEvent.Type.MouseButtonRelease, x, y)
-    run_until(lambda: not session.jobs.busy and not unpainted)
+    run_until(lambda: not session.jobs.busy and not unpainted, 20)
     layer.events.set_data.disconnect(updated)
     canvas_of(viewer).frameSwapped.disconnect(painted)
     solved = next(at for at, is_full in frames[count:] if is_full)
@@ -83,6 +87,10 @@ def main() -> None:
     run_until(lambda: not session.jobs.busy)
     open_paths(session, [])
     run_until(lambda: not session.jobs.busy)
+    # The kinds and order are found again at each release, as they are after five bare clicks.
+    session.attempt(edits.forget_labels)
+    session.edit(replace(session.sketch, position_error=None))
+    run_until(lambda: not session.jobs.busy)
     print(f"preview: {1e3 * median(preview_seconds(session) for _ in range(30)):.0f} ms")
     for view, key in (("Arrival time", "arrival_time"), ("Synthetic image", "synthetic")):
         session.layers.show_view(view)
@@ -92,4 +100,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Keeps this window's marks apart from the user's own unsaved ones.
+    with tempfile.TemporaryDirectory() as os.environ["SPAGHETTILENS_STATE"]:
+        main()

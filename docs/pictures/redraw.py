@@ -3,6 +3,8 @@
 With no screen, run it under `xvfb-run -s "-screen 0 1366x768x24"`.
 """
 
+import os
+import tempfile
 import time
 from pathlib import Path
 
@@ -68,4 +70,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Keeps this window's marks apart from the user's own unsaved ones.
+    with tempfile.TemporaryDirectory() as os.environ["SPAGHETTILENS_STATE"]:
+        main()

@@ -9,6 +9,7 @@ from napari.layers import Shapes
 from napari_spaghettilens._coordinates import from_world, to_world
 from napari_spaghettilens._core.compiling import load_kernels
 from napari_spaghettilens._core.layers import OWNED
+from napari_spaghettilens._core.theme import is_light
 from napari_spaghettilens._data.layers import layers_of
 from napari_spaghettilens._marking.symbols import MARK_PIXELS, STYLES, empty_layer, warm_up_shapes
 from napari_spaghettilens._outputs.lines import circle, dashed, line_layer
@@ -33,6 +34,7 @@ class _Drawn(NamedTuple):
     y: float
     caption: str
     colour: str
+    ink: str
     size: float
     selected: bool
 
@@ -53,6 +55,7 @@ class MarkLayers:
         session.layers.view_changed.connect(self._draw_soon)
         session.events.tool.connect(self._select_tool_layer)
         session.events.closed.connect(self._let_go)
+        session.listen(viewer.events.theme, lambda _: self._draw_soon())
         session.listen(viewer.scene.camera.events.zoom, self._zoomed)
         session.listen(viewer.layers.events.removing, self._removing)
         session.listen(viewer.layers.events.removed, self._removed)
@@ -137,9 +140,11 @@ class MarkLayers:
             caption += "?"
         elif mark.is_image:
             caption += f" {sketch.images(mark.source).index(mark) + 1}" + "′" * mark.source
-        colour = "white" if mark.role == "image" else STYLES[mark.role].colour
+        on_white = self._session.observation is None and is_light(self._session.viewer)
+        ink = "black" if on_white else "white"
+        colour = ink if mark.role == "image" else STYLES[mark.role].colour
         selected = mark == self._session.selected
-        return _Drawn(mark.id, mark.x, mark.y, caption, colour, self._size, selected)
+        return _Drawn(mark.id, mark.x, mark.y, caption, colour, ink, self._size, selected)
 
     def _draw_role(self, role: Role, marks: list[_Drawn]) -> None:
         style, layer = STYLES[role], self._session.layers.get(role)
@@ -156,6 +161,8 @@ class MarkLayers:
                 layer.edge_width = [mark.size / (1.6 if mark.selected else 3) for mark in marks]
                 layer.edge_color = [mark.colour for mark in marks]
                 layer.features = {"label": [mark.caption for mark in marks]}
+        if marks and not only_moved:
+            layer.text.color = marks[0].ink
         if not only_moved:
             layer.current_edge_width = self._size / 3
             layer.text.translation = to_world(np.multiply(_CAPTION_OFFSET, self._size))

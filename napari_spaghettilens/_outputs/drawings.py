@@ -43,7 +43,7 @@ class Drawings:
         main, *others = (arrival_contours(model, diagram, n) for n in range(len(diagram.sources)))
         further = [(contours.saddle, "#8fd3ff") for contours in others]
         return line_layer(
-            "arrival time", [(main.ordinary, "#ffffff48"), *further, (main.saddle, "#ffe14d")]
+            "arrival time", [(main.ordinary, "#c8c8c868"), *further, (main.saddle, "#ffe14d")]
         )
 
     def kappa(self) -> LayerData:

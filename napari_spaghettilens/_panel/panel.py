@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 import napari
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_spaghettilens._data.watch import watch as watch_fields
@@ -23,6 +23,8 @@ from napari_spaghettilens._session import session_of
 from napari_spaghettilens._workbench import Workbench
 
 _WIDTH = 340
+# Qt needs a few turns to lay out a new section.
+_LAYOUT_SECONDS = 0.05
 
 # These are refreshed by the panel.
 _MODEL_SECTIONS: dict[str, tuple[Callable[[Workbench], Any], str]] = {
@@ -61,7 +63,7 @@ class Panel(QWidget):
             title: Fold(title, tooltip, partial(self._import, package, name))
             for title, (package, name, tooltip) in _OTHER_SECTIONS.items()
         }
-        self._asking = False
+        self._asking, self._unfolded = False, self.sections["Enclosed mass"]
         self._lay_out()
         self.sections["Enclosed mass"].set_open(True)
 
@@ -93,7 +95,7 @@ class Panel(QWidget):
             self.session.close()
         return super().event(event)
 
-    def eventFilter(self, watched: QObject | None, event: Any) -> bool:
+    def eventFilter(self, watched: Any, event: Any) -> bool:
         # A close that the user asks for may yet be refused. If it is not, this panel is destroyed.
         if event.type() == QEvent.Type.Close and not event.spontaneous():
             self.session.close()
@@ -101,6 +103,8 @@ class Panel(QWidget):
 
     def _lay_out(self) -> None:
         """Results, messages and progress stay in sight while the rest scrolls."""
+        for fold in self.sections.values():
+            fold.header.clicked.connect(partial(self._bring_into_sight, fold))
         folds = Stack(*self.sections.values(), spacing=2)
         body = Stack(self.controls, self.summary.advice, folds, spacing=3)
         body.rows.addStretch()
@@ -117,6 +121,16 @@ class Panel(QWidget):
         rows.addWidget(self.progress)
         self.setMinimumWidth(_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def _bring_into_sight(self, fold: Fold, *_: object) -> None:
+        """Scroll no further than shows a section that was just unfolded, from its heading down."""
+        if fold.is_open:
+            self._unfolded = fold
+            self.session.jobs.after(_LAYOUT_SECONDS, self._scroll)
+
+    def _scroll(self) -> None:
+        self.scroller.ensureWidgetVisible(self._unfolded, 0, 0)
+        self.scroller.ensureWidgetVisible(self._unfolded.header, 0, 0)
 
     def _build(self, section: Callable[[Workbench], Any]) -> Any:
         self._refresh_soon()

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from itertools import groupby
 
 from magicgui.widgets import Label
-from napari.utils.theme import get_theme
 
+from napari_spaghettilens._core.theme import is_light
 from napari_spaghettilens._marking.tools import TOOLS
 from napari_spaghettilens._panel.fold import Stack
 from napari_spaghettilens._panel.widgets import button, plain_label
@@ -144,8 +144,8 @@ class Summary(Stack):
         return "Drag a mark to adjust it. W changes the view.", None
 
     def _tell(self, label: Label, text: str, colours: tuple[str, str] | None = None) -> None:
-        is_light = sum(get_theme(self._session.viewer.theme).background.as_rgb_tuple()[:3]) > 384
-        style = f"QLabel:enabled {{ color: {colours[is_light]}; }}" if colours else ""
+        shade = is_light(self._session.viewer)
+        style = f"QLabel:enabled {{ color: {colours[shade]}; }}" if colours else ""
         if style != label.native.styleSheet():
             label.native.setStyleSheet(style)
         label.value = text

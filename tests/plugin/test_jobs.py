@@ -1,8 +1,11 @@
+import importlib
 import threading
 
 import pytest
 
+from napari_spaghettilens._core.compiling import load_kernels
 from spaghettilens._errors import InputError
+from spaghettilens._types import no_progress
 
 
 def held(gate, value):
@@ -69,3 +72,20 @@ def test_closing_ends_the_threads(session, qapp):
     qapp.processEvents()
     assert set(threading.enumerate()) <= before
     assert results == []
+
+
+def test_kernels_are_compiled_in_another_process_and_only_once(tmp_path, monkeypatch):
+    (tmp_path / "cold_kernel.py").write_text(
+        "import numba\n"
+        "@numba.njit(cache=True)\n"
+        "def double(x): return 2 * x\n"
+        "def warm_up(): double(1.0)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    module = importlib.import_module("cold_kernel")
+    load_kernels(module.warm_up, no_progress)
+    assert sum(module.double.stats.cache_hits.values()) == 1
+    waits = []
+    load_kernels(importlib.reload(module).warm_up, waits.append)
+    assert waits == []

@@ -39,6 +39,11 @@ def test_from_a_fits_file_to_the_output_layers(window, qtbot, settle, reader):
     assert panel.window().width() == 1366
     assert not panel.scroller.verticalScrollBar().isVisible()
     assert not panel.scroller.horizontalScrollBar().isVisible()
+    session.say("A long message is not cut short. " * 12)
+    settle(session)
+    qtbot.wait(20)
+    message = panel.summary.next_step.native
+    assert message.height() >= message.heightForWidth(message.width())
     qtbot.keyClick(canvas_of(window), Qt.Key.Key_W)
     assert window.layers["synthetic image"].visible
 
