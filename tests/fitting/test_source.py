@@ -135,6 +135,8 @@ def test_a_lens_at_the_edge_and_blank_sky_give_a_fit(lens, fitted, altered):
     band = lens.observation.bands[0]
     cut = altered(lens.observation, data=band.data[:56], noise=band.noise[:56])
     assert fitted(cut).reduced_chi2 < 1.3
+    half_blank = np.where(band.grid()[0] < 0.3, np.nan, band.data)
+    assert fitted(altered(lens.observation, data=half_blank)).reduced_chi2 < 1.3
     sky = np.random.default_rng(0).standard_normal(band.shape)
     blank = fitted(altered(lens.observation, data=sky, noise=np.ones(band.shape)))
     assert blank.reduced_chi2 == pytest.approx(1, abs=0.1)

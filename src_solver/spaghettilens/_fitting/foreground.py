@@ -24,7 +24,7 @@ def galaxy_terms(pixels: Pixels, light: LightFit, mask: Array) -> tuple[Array, A
     # A component may change by a good part of the galaxy's brightness where it shines.
     brightness = flat @ (galaxies - light.amplitudes[0]).ravel()
     brightness /= np.maximum((flat**2).sum(axis=1), 1e-12)
-    floor = np.median(pixels.noise[np.isfinite(pixels.noise)])
+    floor = pixels.sky_noise
     widths = np.r_[0.15 * brightness + 0.3 * floor, np.tile(_LEEWAY, len(light.layout.galaxies))]
     slopes = light.drawing.slopes(light.amplitudes)[: light.layout.galaxies.size]
     changes = np.concatenate([components, slopes]) * widths[:, None, None]

@@ -83,9 +83,7 @@ def arc_fractions(pixels: Pixels, fit: LightFit) -> Array:
     beside = [
         left[near(left.shape, p[None], 1.5 * pixels.fwhm)].max(initial=0) for p in fit.layout.points
     ]
-    return beside / np.maximum(
-        point_peaks(pixels, fit), np.median(pixels.noise[np.isfinite(pixels.noise)])
-    )
+    return beside / np.maximum(point_peaks(pixels, fit), pixels.sky_noise)
 
 
 def significance(residual: Array, noise: Array, fwhm: float) -> Array:

@@ -20,7 +20,7 @@ def first_guess(pixels: Pixels, galaxies: Array, points: Array) -> tuple[Layout,
     coverage = ndimage.gaussian_filter(good.astype(float), 0.8)
     smooth = ndimage.gaussian_filter(pixels.data, 0.8) / np.maximum(coverage, 1e-9)
     smooth[coverage < 0.3] = np.inf
-    sky, noise = np.quantile(pixels.data[good], 0.2), float(np.median(pixels.noise[good]))
+    sky, noise = np.quantile(pixels.data[good], 0.2), pixels.sky_noise
     size = max(smooth.shape)
     galaxies = _uphill(np.where(coverage < 0.3, 0, smooth - sky).clip(min=0), galaxies, pixels.fwhm)
     shapes = [[*galaxy, 0, 0, 0, 0] for galaxy in galaxies]

@@ -30,6 +30,11 @@ class Pixels:
     psf: Array
     fwhm: float
 
+    @cached_property
+    def sky_noise(self) -> float:
+        """The typical noise of the good pixels."""
+        return float(np.median(self.noise[np.isfinite(self.noise)]))
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:

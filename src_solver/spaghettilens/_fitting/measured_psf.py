@@ -30,7 +30,7 @@ def with_measured_psf(pixels: Pixels, light: LightFit) -> tuple[Pixels, Array] |
 
     points, lensed = light.layout.points, pixels.data - light.galaxies
     used = near(lensed.shape, points, 4 * pixels.fwhm) & np.isfinite(pixels.noise)
-    if lensed[used].max(initial=0) < _LEAST_PEAK * np.median(pixels.noise):
+    if lensed[used].max(initial=0) < _LEAST_PEAK * pixels.sky_noise:
         return None
     rows, columns = np.nonzero(used)
     values = lensed[used]

@@ -26,16 +26,14 @@ def looks_like_quasar(pixels: Pixels, light: LightFit) -> bool:
     """Whether the brighter of the marked images, if clearly seen, are shaped like the PSF."""
     peaks = point_peaks(pixels, light)
     brightest = np.argsort(-peaks)[: max((len(peaks) + 1) // 2, 2)]
-    clear = brightest[peaks[brightest] > 15 * np.median(pixels.noise)]
+    clear = brightest[peaks[brightest] > 15 * pixels.sky_noise]
     return bool(len(clear) and arc_fractions(pixels, light)[clear].mean() < _MOST_LEFT_OVER)
 
 
 def position_errors(pixels: Pixels, light: LightFit, marks: Array, galaxies: Array) -> Array:
     """How well each point is placed, in pixels: infinite where the seeing blends it."""
     # A galaxy's light under a point is not known exactly, and so counts as noise.
-    noise = np.hypot(
-        np.median(pixels.noise), _GALAXY_ERROR * (light.galaxies - light.amplitudes[0])
-    )
+    noise = np.hypot(pixels.sky_noise, _GALAXY_ERROR * (light.galaxies - light.amplitudes[0]))
     beneath = ndimage.map_coordinates(noise, light.layout.points.T[::-1], order=1, mode="nearest")
     # For a Gaussian, the error is 0.8 pixels over the peak's signal-to-noise ratio.
     errors = 0.8 * beneath / np.maximum(point_peaks(pixels, light), beneath / 2)

@@ -176,7 +176,7 @@ def _scene(
 
 def _galaxy_position(pixels: Pixels, light: LightFit, mark: Array, images: Array) -> Array:
     """As measured, unless the galaxy is too faint for that or is blended with an image."""
-    clear = np.ptp(light.galaxies) > 10 * np.median(pixels.noise)
+    clear = np.ptp(light.galaxies) > 10 * pixels.sky_noise
     alone = np.hypot(*(images - mark).T).min() > pixels.fwhm
     return light.layout.galaxies[0, :2] if clear and alone else mark
 
