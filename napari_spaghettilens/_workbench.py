@@ -39,7 +39,9 @@ class Workbench:
             session.keys.bind(key, action)
 
     def clear(self) -> None:
-        self.session.edit(Sketch())
+        """The redshifts stay, since they belong to the lens however it is marked."""
+        sketch = self.session.sketch
+        self.session.edit(Sketch(z_lens=sketch.z_lens, redshifts=sketch.redshifts[:1]))
 
     def delete(self) -> None:
         if mark := self._selected():

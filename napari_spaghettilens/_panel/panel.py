@@ -7,7 +7,15 @@ from typing import Any
 
 import napari
 from qtpy.QtCore import QEvent, QSize, Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QFrame,
+    QLineEdit,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 from napari_spaghettilens._data.watch import watch as watch_fields
 from napari_spaghettilens._models.keeper import watch as watch_drafts
@@ -94,6 +102,14 @@ class Panel(QWidget):
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self.session.close()
         return super().event(event)
+
+    def keyPressEvent(self, event: Any) -> None:
+        """Enter in a text field only ends the typing. Other keys go on to napari, as shortcuts."""
+        is_typing = isinstance(self.focusWidget(), QLineEdit | QAbstractSpinBox)
+        if is_typing and event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.setFocus()
+        else:
+            event.ignore()
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         # A close that the user asks for may yet be refused. If it is not, this panel is destroyed.

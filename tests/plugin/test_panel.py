@@ -60,6 +60,9 @@ def test_it_says_what_to_do_and_then_leads_with_the_result(panel, session, settl
     assert "(2.0" in panel.summary.physical.value
     assert "10¹¹" in panel.summary.physical.value
     assert not panel.sections["Enclosed mass"].content.pixmap().isNull()
+    panel.controls.clear.native.click()
+    settle(session)
+    assert (panel.summary.radius.value, session.sketch.z_lens) == ("Einstein radius —", 0.31)
 
 
 def test_the_likelier_diagram_is_one_click_away(panel, session, settle):

@@ -58,11 +58,21 @@ def test_from_a_fits_file_to_the_output_layers(window, qtbot, settle, reader):
     assert window.scene.camera.center == pytest.approx(looking_at)
 
 
-def test_closing_the_viewer_in_the_middle_of_a_solve(window, qtbot, settle):
+def test_typing_a_setting_and_closing_the_viewer_in_the_middle_of_a_solve(window, qtbot, settle):
     session = show_panel(window)
     open_paths(session, [])
     settle(session)
     assert session.ensemble.diagram.name == "quasar"
+    panel = child(window, lambda widget: isinstance(widget, Panel))
+    panel.sections["Solver settings"].header.click()
+    field = panel.sections["Solver settings"].content.numbers["tiles"].widget.native
+    field.setFocus()
+    qtbot.keyClicks(field, "many")
+    qtbot.keyClick(field, Qt.Key.Key_Return)
+    assert "not a number" in session.message
+    qtbot.keyClick(panel, Qt.Key.Key_R)
+    assert session.tool == "ruler"
+
     session.edit(settings=Settings(prior="paper", tiles=14, models=5000))
     qtbot.waitUntil(lambda: session.jobs.progress is not None, timeout=20_000)
     window.close()
