@@ -75,7 +75,7 @@ def step_through(table: Path) -> None:
         for _ in range(3):  # Delivers the deferred updates, and then the redraw.
             QApplication.processEvents()
         seconds[session.ensemble is not None].append(time.thread_time() - start)
-        if number in (100, 500, 1000):
+        if number in (100, 250, 500, 750, 1000):
             print(f"queue after {number}: {psutil.Process().memory_info().rss / _MEGABYTE:.0f} MB")
     for has_model, times in seconds.items():
         median, most = np.percentile(times, [50, 95])

@@ -20,8 +20,6 @@ from spaghettilens._triage.search.zoom import FIELD_RADIUS, search_field
 from spaghettilens._types import Progress, no_progress
 
 _DEFAULTS = Settings()
-# Below this score a model would only mislead, unless four peaks lie as a quad's images do.
-_HOPELESS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +89,7 @@ def first_model(
         finding = search_field(observation, middle, lambda done: progress(0.6 * done))
         evidence = weigh(finding)
     score = score_of(evidence)
-    if evidence is not None and (score.value >= _HOPELESS or evidence.quad):
+    if evidence is not None and score.worth_solving:
         for diagram in plausible_diagrams(finding, evidence):
             progress(0.7)
             if first_problem(diagram):
@@ -102,7 +100,7 @@ def first_model(
                     diagram, settings, progress=lambda done: progress(0.7 + 0.15 * done)
                 )
                 return _fitted(ensemble, observation, score)
-        return FirstModel(_HOPELESS * score.value, (NO_MODEL, "No mass map reproduces the images."))
+        return FirstModel(0.0, (NO_MODEL, "No mass map reproduces the images."))
     return FirstModel(score.value, (f"{NO_MODEL} It looks like {score.rival}.", *score.doubts))
 
 

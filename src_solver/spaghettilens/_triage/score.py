@@ -73,11 +73,17 @@ _WEIGHTS = {
     },
 }
 
+# With less support than this, about three standard errors, there is only one image.
+_LEAST_SUPPORT, _ONE_IMAGE_FACTOR = 10.0, 0.1
+# Below this score a model would only mislead.
+_HOPELESS = 0.01
+
 
 @dataclass(frozen=True)
 class Score:
     value: float
     rival: str
+    worth_solving: bool = False
     strengths: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
 
@@ -98,9 +104,11 @@ def score_of(evidence: Evidence | None) -> Score:
         rival: math.exp(-sum(weight * clues[name] for name, weight in weights.items()))
         for rival, weights in _WEIGHTS.items()
     }
+    value, multiple = 1 / (1 + sum(against.values())), evidence.support >= _LEAST_SUPPORT
     return Score(
-        1 / (1 + sum(against.values())),
+        value if multiple else value * _ONE_IMAGE_FACTOR,
         max(against, key=against.__getitem__),
+        evidence.quad is not None or (multiple and value >= _HOPELESS),
         tuple(strengths_of(evidence)),
         tuple(doubts_of(evidence)),
     )
