@@ -20,8 +20,8 @@ from spaghettilens._archive.files import save_model
 from spaghettilens._archive.lenses import read_lenses
 from spaghettilens._archive.model import Model
 from spaghettilens._imaging.sky import SkyFrame
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
+from spaghettilens._settings import Settings
 from spaghettilens._simulation.samples import sample_path
 
 SIZES = (500, 5000)

@@ -20,7 +20,7 @@ from spaghettilens._imaging.observation import Observation
 from spaghettilens._markup.diagram import Diagram
 from spaghettilens._markup.history import History
 from spaghettilens._markup.sketch import Mark, Sketch, diagram_of, sketch_of, with_positions
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 
 if TYPE_CHECKING:
     from spaghettilens._mass.ensemble import Ensemble

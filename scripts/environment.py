@@ -1,5 +1,6 @@
 """Set up a checkout on a machine that has only Python and pip."""
 
+import compileall
 import ctypes.util
 import hashlib
 import os
@@ -54,6 +55,8 @@ def install_project(extra: str) -> None:
             sys.exit("The installation failed; pip's message is above.")
         stamp.write_text(state)
     _drop_stale_kernels()
+    for package in ("src_solver", "napari_spaghettilens"):
+        compileall.compile_dir(ROOT / package, quiet=1)
 
 
 def install_system_packages(*, for_tests: bool) -> None:

@@ -19,7 +19,7 @@ from spaghettilens._imaging.observation import Observation
 from spaghettilens._imaging.sky import SkyFrame
 from spaghettilens._markup.sketch import Sketch, with_positions
 from spaghettilens._mass.ensemble import Ensemble
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 
 if TYPE_CHECKING:
     from spaghettilens._fitting.source import SourceFit

@@ -6,7 +6,7 @@ from spaghettilens._markup import edits
 from spaghettilens._markup.diagram import Image, Point
 from spaghettilens._markup.rules import first_problem
 from spaghettilens._markup.sketch import Sketch, diagram_of, with_guesses
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from spaghettilens._smooth.labelling import propose_centre, rank_with_open_order
 
 

@@ -10,7 +10,7 @@ from napari_spaghettilens._panel.fold import Stack
 from napari_spaghettilens._panel.widgets import button, row
 from napari_spaghettilens._workbench import Workbench
 from spaghettilens._errors import InputError
-from spaghettilens._mass.settings import Settings, limits_of
+from spaghettilens._settings import Settings, limits_of
 
 _PRIORS = ("default", "paper")
 _NUMBERS = {

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from spaghettilens._formats.images import read_observation
     from spaghettilens._markup.diagram import Delay, Diagram, Image, PointMass, Source
     from spaghettilens._mass.ensemble import Ensemble
-    from spaghettilens._mass.settings import Settings
     from spaghettilens._mass.solver import solve
     from spaghettilens._optics.physical import physical_results
     from spaghettilens._optics.verdict import judge
+    from spaghettilens._settings import Settings
     from spaghettilens._simulation.samples import sample_path
     from spaghettilens._smooth.labelling import rank_diagrams
     from spaghettilens._triage.automatic import first_model

@@ -1,6 +1,21 @@
-"""Lets `python -m spaghettilens` stand for the `spaghettilens` command."""
+"""The `spaghettilens` command as a process. `python -m spaghettilens` is the same."""
+
+import gc
 
 from spaghettilens._cli import main
 
+# Importing Numba and astropy makes many objects that last. Searching them for garbage, on the
+# way up and again at exit, would take a quarter of a short run.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+
+def run() -> int:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        return main()
+    finally:
+        gc.freeze()
+
+
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(run())

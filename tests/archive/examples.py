@@ -9,8 +9,8 @@ from spaghettilens._archive.model import Model
 from spaghettilens._imaging.observation import Band, Observation, centred_affine
 from spaghettilens._imaging.sky import SkyFrame, map_marks
 from spaghettilens._markup.diagram import Diagram, Image, PointMass
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
+from spaghettilens._settings import Settings
 
 FRAME = SkyFrame(169.57, 66.2)
 QUICK = Settings(models=40)

@@ -4,8 +4,8 @@ from functools import cache
 import pytest
 
 from benchmarks.mocks import mock_lens
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
+from spaghettilens._settings import Settings
 
 
 @pytest.fixture(scope="session")

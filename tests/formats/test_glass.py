@@ -10,7 +10,7 @@ from spaghettilens._archive.lenses import read_entries, read_lenses
 from spaghettilens._errors import InputError, SpaghettiWarning
 from spaghettilens._formats.glass.write import glass_script
 from spaghettilens._markup.diagram import Delay, Image, PointMass, Source, positions
-from spaghettilens._mass.settings import Settings, limits_of
+from spaghettilens._settings import Settings, limits_of
 from tests.archive.examples import CENTRE, QUAD
 
 SCRIPT = """\

@@ -17,7 +17,7 @@ from spaghettilens._formats.lens_file import BadLens, LensEntry, read_lens_file,
 from spaghettilens._formats.lens_json import diagram_from_json, diagram_to_json
 from spaghettilens._imaging.sky import SkyFrame
 from spaghettilens._markup.diagram import Delay, Diagram, Image, PointMass, Source, positions
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from tests.fits_samples import STAR, flat, star_error, tan_header, write_image
 from tests.shared_data import shared
 

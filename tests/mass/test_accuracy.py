@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
+from spaghettilens._settings import Settings
 from tests.lenses import diagram_of
 from tests.shared_data import shared_lenses
 

@@ -7,9 +7,9 @@ from lenstronomy.Cosmo.lens_cosmo import LensCosmo
 
 from spaghettilens._errors import NoModelError
 from spaghettilens._markup.diagram import Delay, Source, positions
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
 from spaghettilens._optics.physical import physical_results
+from spaghettilens._settings import Settings
 from tests.lenses import PG1115, KnownLens, shear, sie
 
 both_priors = pytest.mark.parametrize("prior", ["default", "paper"])

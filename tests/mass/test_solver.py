@@ -10,8 +10,8 @@ from spaghettilens._errors import CancelledError, InputError, NoModelError
 from spaghettilens._markup.diagram import Diagram, PointMass, positions
 from spaghettilens._mass.arrays import ensemble_from_arrays, ensemble_to_arrays
 from spaghettilens._mass.ensemble import combine
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import preview, solve
+from spaghettilens._settings import Settings
 from tests.lenses import PG1115, KnownLens, shear, sie
 
 both_priors = pytest.mark.parametrize("prior", ["default", "paper"])

@@ -10,13 +10,13 @@ from lenstronomy.LensModel.Solver.lens_equation_solver import LensEquationSolver
 from spaghettilens._markup.diagram import positions
 from spaghettilens._mass.basis import Basis, Concentration
 from spaghettilens._mass.model import LensModel
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
 from spaghettilens._mass.tiles import refined_grid
 from spaghettilens._mass.tiling import tile_smooth_lens
 from spaghettilens._optics.curves import arrival_contours, critical_curves, kappa_contours
 from spaghettilens._optics.images import find_images
 from spaghettilens._optics.synthetic import conical_image
+from spaghettilens._settings import Settings
 from spaghettilens._smooth.lens import Galaxy, Mass, SmoothLens
 from tests.lenses import PG1115, KnownLens, shear, sie
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from spaghettilens._markup.diagram import Diagram
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
 from spaghettilens._optics.verdict import judge
+from spaghettilens._settings import Settings
 from tests.lenses import PG1115, KnownLens, diagram_of, shear, sie
 from tests.shared_data import shared_lenses
 

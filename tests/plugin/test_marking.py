@@ -12,7 +12,7 @@ from spaghettilens._imaging.observation import observation_from_array
 from spaghettilens._markup import edits
 from spaghettilens._markup.diagram import PointMass
 from spaghettilens._markup.sketch import sketch_of
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from tests.markup.lenses import EDITOR_STEPS, FOLD, after_step, summary
 from tests.plugin.gestures import click, drag, drawn_vectors, press
 

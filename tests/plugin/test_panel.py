@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 from napari_spaghettilens._panel.panel import Panel
 from napari_spaghettilens._session import session_of
 from spaghettilens._markup.diagram import Delay, PointMass
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from tests.markup.lenses import DOUBLE, FOLD, SWAPPED_FOLD, summary
 from tests.plugin.gestures import click
 

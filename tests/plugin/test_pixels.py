@@ -8,7 +8,7 @@ from napari_spaghettilens._models.keeper import watch
 from napari_spaghettilens._pixels.section import PixelsSection
 from napari_spaghettilens._session import session_of
 from spaghettilens._imaging.sky import map_marks
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from spaghettilens._simulation.simulate import simulate
 
 LENS = simulate("arc", 2)

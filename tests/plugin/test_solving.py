@@ -7,7 +7,7 @@ import pytest
 from napari_spaghettilens._outputs.drawings import OUTPUTS
 from napari_spaghettilens._outputs.predictions import COUNTER_IMAGES, UNMARKED
 from spaghettilens._markup import edits
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from spaghettilens._simulation.simulate import simulate
 from tests.markup.lenses import DOUBLE, FOLD, SWAPPED_FOLD
 from tests.plugin.gestures import drag, drawn_vectors, hover, press

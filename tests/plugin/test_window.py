@@ -9,7 +9,7 @@ from qtpy.QtCore import QEvent, Qt
 
 from napari_spaghettilens._launch import open_paths, show_panel
 from napari_spaghettilens._panel.panel import Panel
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from spaghettilens._simulation.samples import sample_path
 from tests.plugin.gestures import canvas_of, child, send
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spaghettilens._markup.diagram import Delay, Diagram, Source, positions
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
+from spaghettilens._settings import Settings
 from spaghettilens._smooth.labelling import (
     better_diagram,
     propose_centre,

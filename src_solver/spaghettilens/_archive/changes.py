@@ -6,7 +6,7 @@ from dataclasses import fields
 
 from spaghettilens._markup.diagram import Diagram, Image, Point, Source, image_radii
 from spaghettilens._markup.matching import match_points
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 
 # As fractions of the lens's size: a shift too small to mention, and one too large to be a move.
 _STILL = 1e-3

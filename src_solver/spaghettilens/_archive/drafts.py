@@ -16,7 +16,7 @@ from spaghettilens._formats.lens_json import settings_from_json, settings_to_jso
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._markup.diagram import Delay
 from spaghettilens._markup.sketch import Mark, Sketch
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 
 _ENDING = ".draft"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from spaghettilens._cli.output import UsageError, add_json_flag
 from spaghettilens._errors import InputError
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 
 _SETTINGS = ("prior", "tiles", "models", "seed", "symmetric")
 

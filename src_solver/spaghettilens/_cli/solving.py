@@ -22,7 +22,7 @@ from spaghettilens._imaging.observation import Observation
 from spaghettilens._mass.ensemble import Ensemble
 from spaghettilens._mass.solver import solve
 from spaghettilens._types import Progress
-from spaghettilens._warm_up import warm_up
+from spaghettilens._warm_up import warm_up_solver
 
 if TYPE_CHECKING:
     from spaghettilens._fitting.source import SourceFit
@@ -40,10 +40,11 @@ def solve_file(path: Path, request: Request, *, as_json: bool) -> int:
     with reporting(as_json, _columns(request), _remarks) as report:
         lenses = _read(path, report)
         stems = _file_stems([lens.name for lens in lenses])
-        if any(isinstance(lens, LensEntry) for lens in lenses):
+        own = {lens.settings.prior for lens in lenses if isinstance(lens, LensEntry)}
+        for prior in {request.overrides.get("prior", prior) for prior in own}:
             # Loading the kernels belongs to the program's start, not to the first lens's time.
             with report.progress(1, "Starting (the first run compiles, for about a minute)"):
-                warm_up()
+                warm_up_solver(prior)
         with report.progress(len(lenses), "Solving") as advance:
             for number, (lens, stem) in enumerate(zip(lenses, stems, strict=True)):
                 if isinstance(lens, BadLens):

@@ -62,7 +62,7 @@ def _why_no_window() -> str | None:
         return None
     complaint = probe.stderr.decode(errors="replace").strip()
     if "QtBindingsNotFoundError" in complaint:
-        return "A window needs Qt: pip install 'napari-spaghettilens[window]'."
+        return "A window needs Qt: pip install 'napari[pyqt6,bermuda]'."
     lines = complaint.splitlines() or ["it gave no reason"]
     return f"Qt could not open a window ({lines[-1 if 'Traceback' in complaint else 0].strip()})."
 

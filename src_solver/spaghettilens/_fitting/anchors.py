@@ -7,7 +7,7 @@ from scipy import linalg
 
 from spaghettilens._deflector import Deflector
 from spaghettilens._markup.diagram import Diagram, positions
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from spaghettilens._smooth.problem import delay_table, image_table
 from spaghettilens._types import Array
 

@@ -11,7 +11,7 @@ from spaghettilens._fitting.anchors import Anchors
 from spaghettilens._fitting.ascent import Family, Summit, ascend, part
 from spaghettilens._fitting.scene import Scene
 from spaghettilens._markup.diagram import Diagram, positions
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from spaghettilens._smooth import problem as p
 from spaghettilens._smooth.lens import SmoothLens
 from spaghettilens._smooth.posterior import find_peak, lens_at

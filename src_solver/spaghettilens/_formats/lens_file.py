@@ -24,7 +24,7 @@ from spaghettilens._imaging.astrometry import frame_at
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._imaging.sky import SkyFrame, map_marks, parse_position
 from spaghettilens._markup.diagram import Diagram
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 
 VERSION = 1
 _KEYS = (*DIAGRAM_KEYS, "settings", "files", "pixel_scale", "frame", "origin", "version", "truth")

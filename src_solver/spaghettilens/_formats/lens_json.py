@@ -9,7 +9,7 @@ import numpy as np
 from spaghettilens._errors import InputError
 from spaghettilens._formats.json_values import Entries
 from spaghettilens._markup.diagram import Delay, Diagram, Image, Kind, Point, PointMass, Source
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 
 DIAGRAM_KEYS = tuple(field.name for field in fields(Diagram))
 

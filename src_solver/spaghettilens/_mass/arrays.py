@@ -7,8 +7,8 @@ import numpy as np
 from spaghettilens._markup.diagram import Diagram
 from spaghettilens._mass.basis import Basis, Concentration
 from spaghettilens._mass.ensemble import Ensemble
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.tiles import TileGrid
+from spaghettilens._settings import Settings
 from spaghettilens._types import Array
 
 _PER_MEMBER = ("weights", "sources", "scales", "offsets", "marks", "hubble", "chains")

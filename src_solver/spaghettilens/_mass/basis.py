@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from spaghettilens._markup.diagram import Diagram, Point, positions
 from spaghettilens._mass.integrals import PSI_X, PSI_Y, Geometry, areas_in_circles, rows_at
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.tiles import TileGrid, refined_grid, uniform_grid
+from spaghettilens._settings import Settings
 from spaghettilens._types import Array
 
 # Where the default prior puts the outermost image, as a fraction of the map's radius: among the

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from spaghettilens._markup.diagram import Diagram
 from spaghettilens._mass.constraints import Constraints
-from spaghettilens._mass.settings import Settings, limits_of
 from spaghettilens._sampling.polytope import interior_point
+from spaghettilens._settings import Settings, limits_of
 from spaghettilens._smooth.labelling import free_ranking
 from spaghettilens._types import Progress
 

@@ -10,11 +10,11 @@ from scipy import sparse
 from spaghettilens._markup.diagram import Diagram, image_radii, positions
 from spaghettilens._mass.basis import Basis, basis_for
 from spaghettilens._mass.mark_rules import MINIMUM_RULES, SADDLE_RULES, MarkRules, mark_rules
-from spaghettilens._mass.settings import Settings, limits_of
 from spaghettilens._mass.shape_rules import shape_rules
 from spaghettilens._mass.variables import Variables
 from spaghettilens._sampling.polytope import Polytope
 from spaghettilens._sampling.projection import TOLERANCE, SparseRows
+from spaghettilens._settings import Settings, limits_of
 from spaghettilens._smooth.problem import delay_table, hubble_bounds, image_table
 from spaghettilens._types import Array
 

@@ -12,9 +12,9 @@ from spaghettilens._markup.diagram import Diagram, image_radii
 from spaghettilens._mass.basis import Basis
 from spaghettilens._mass.interval import Interval
 from spaghettilens._mass.model import LensModel
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.through_marks import through_marks
 from spaghettilens._sampling.mixing import Mixing, mixing_of
+from spaghettilens._settings import Settings
 from spaghettilens._threads import serial_blas
 from spaghettilens._types import Array
 

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from spaghettilens._mass.settings import Limits
 from spaghettilens._mass.tiles import TileGrid
 from spaghettilens._mass.variables import tile_columns
+from spaghettilens._settings import Limits
 from spaghettilens._types import Array
 
 # The radius that stands for the central tile, whose mean lies farther in for a steeper cusp.

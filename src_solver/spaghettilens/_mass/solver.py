@@ -16,7 +16,7 @@ from spaghettilens._mass.draws import CHAINS, Draws
 from spaghettilens._mass.ensemble import Ensemble
 from spaghettilens._mass.model import LensModel
 from spaghettilens._mass.paper_prior import draw_paper, typical_paper
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from spaghettilens._smooth.labelling import rank_diagrams
 from spaghettilens._threads import serial_blas
 from spaghettilens._types import Progress, no_progress

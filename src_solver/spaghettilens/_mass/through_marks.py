@@ -9,8 +9,8 @@ from spaghettilens._mass.constraints import Constraints, sparse_rows
 from spaghettilens._mass.mark_rules import mark_rules
 from spaghettilens._mass.model import LensModel
 from spaghettilens._mass.scatter import metric_about, unit_metric
-from spaghettilens._mass.settings import Settings
 from spaghettilens._sampling.projection import project
+from spaghettilens._settings import Settings
 
 _PARITY_MARGIN = 0.003
 

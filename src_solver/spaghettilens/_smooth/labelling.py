@@ -10,7 +10,7 @@ import numpy as np
 
 from spaghettilens._markup.diagram import Diagram, Image, Kind, Point, Source, positions
 from spaghettilens._markup.rules import MAX_UNLABELLED_IMAGES, check_diagram, counts_allowed
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 from spaghettilens._smooth import problem as p
 from spaghettilens._smooth.lens import SmoothLens
 from spaghettilens._smooth.posterior import Peak, find_peak, importance_sample, lens_at

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spaghettilens._markup.diagram import Diagram
-from spaghettilens._mass.settings import Settings
 from spaghettilens._sampling.mixing import effective_sizes
+from spaghettilens._settings import Settings
 from spaghettilens._smooth import problem as p
 from spaghettilens._smooth.lens import Galaxy, Mass, SmoothLens
 from spaghettilens._smooth.likelihood import log_density, work_for

@@ -11,7 +11,7 @@ import numpy as np
 
 from spaghettilens._cosmology import REFERENCE_HUBBLE, days_per_square_arcsec, source_strengths
 from spaghettilens._markup.diagram import Diagram, Point, positions
-from spaghettilens._mass.settings import Settings, limits_of
+from spaghettilens._settings import Settings, limits_of
 from spaghettilens._types import Array
 
 # The parameters. After these come three for each further galaxy (log radius, e₁, e₂), one for each

@@ -10,8 +10,8 @@ from spaghettilens._imaging.observation import Observation
 from spaghettilens._markup.diagram import Point
 from spaghettilens._markup.rules import first_problem
 from spaghettilens._mass.ensemble import Ensemble
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
+from spaghettilens._settings import Settings
 from spaghettilens._threads import serial_blas
 from spaghettilens._triage.diagrams import plausible_diagrams
 from spaghettilens._triage.score import NO_MODEL, Score, score_of

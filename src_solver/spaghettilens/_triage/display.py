@@ -9,8 +9,8 @@ from spaghettilens._failures import failure_message
 from spaghettilens._imaging.observation import Observation
 from spaghettilens._markup.diagram import Diagram
 from spaghettilens._mass.ensemble import Ensemble
-from spaghettilens._mass.settings import Settings
 from spaghettilens._mass.solver import solve
+from spaghettilens._settings import Settings
 from spaghettilens._triage.candidates import Candidate, fingerprint, load_candidate
 from spaghettilens._triage.outcome import Outcome, with_model
 from spaghettilens._triage.workspace import Workspace

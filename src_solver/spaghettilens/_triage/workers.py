@@ -131,9 +131,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise SpaghettiError(
-            "A cluster needs Dask: pip install 'napari-spaghettilens[cluster]'."
-        ) from None
+        raise SpaghettiError("A cluster needs Dask: pip install 'dask[distributed]'.") from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

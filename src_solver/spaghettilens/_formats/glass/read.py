@@ -20,7 +20,7 @@ from spaghettilens._formats.glass.vocabulary import (
 from spaghettilens._formats.lens_file import BadLens, LensEntry
 from spaghettilens._formats.text import read_text
 from spaghettilens._markup.diagram import Delay, Diagram, Image, Kind, PointMass, Source, free_label
-from spaghettilens._mass.settings import Settings
+from spaghettilens._settings import Settings
 
 _KINDS: dict[str, Kind | None] = {"min": "minimum", "sad": "saddle", "max": None}
 # A maximum within this fraction of the outermost image's radius is the main galaxy's own.

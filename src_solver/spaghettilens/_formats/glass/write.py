@@ -11,7 +11,7 @@ from spaghettilens._cosmology import scales_for
 from spaghettilens._errors import SpaghettiWarning
 from spaghettilens._formats.glass.vocabulary import HUBBLE_TIMES_GYR, PLACEHOLDER_FLAG, PRIORS
 from spaghettilens._markup.diagram import Delay, Diagram, Image, image_radii
-from spaghettilens._mass.settings import Settings, limits_of
+from spaghettilens._settings import Settings, limits_of
 
 _PLACEHOLDER_REDSHIFTS = (0.5, 1.0)
 

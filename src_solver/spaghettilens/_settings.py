@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from spaghettilens._errors import InputError
+
+Prior: TypeAlias = Literal["default", "paper"]
 
 TILE_RANGE = (3, 20)
 MODEL_RANGE = (1, 10_000)
@@ -44,7 +46,7 @@ class Settings:
         The matter density today.
     """
 
-    prior: Literal["default", "paper"] = "default"
+    prior: Prior = "default"
     tiles: int = 8
     models: int = 200
     seed: int = 0
