@@ -12,6 +12,8 @@ def main() -> int:
     install_project("test")
     # The test processes already fill the cores.
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    # Many tests start a process, which should not compile its imports again.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
 
     def start(*command: str) -> subprocess.Popen:
         return subprocess.Popen(command, cwd=ROOT, env=environment)

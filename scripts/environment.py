@@ -51,6 +51,8 @@ def install_project(extra: str) -> None:
     if not stamp.exists() or stamp.read_text() != state:
         print(f"Installing into {VENV}. The first time takes a few minutes.", flush=True)
         command = [tool("python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+        # The window starts sooner with bytecode, but the tests use few of the modules installed.
+        command += ["--no-compile"] if extra == "test" else []
         if subprocess.run([*command, "--editable", f".[{extra}]"], cwd=ROOT).returncode:
             sys.exit("The installation failed; pip's message is above.")
         stamp.write_text(state)
