@@ -15,6 +15,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -29,6 +30,9 @@ from spaghettilens._threads import serial_blas
 from spaghettilens._warm_up import warm_up
 from tests.lenses import PG1115
 from tests.shared_data import DATA
+
+# Its default is 1. It is given the best of these.
+_HOPSY_STEPS = (1, 5, 20, 60)
 
 
 def median_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -106,23 +110,27 @@ def beside_hopsy() -> None:
         seconds = time.process_time() - start
         return seconds / np.median(effective_sizes(draws[:, :, varies]))
 
-    def theirs() -> np.ndarray:
+    def theirs(step: float) -> np.ndarray:
         problem = hopsy.Problem(rounded.normals, rounded.distances)
         start = np.zeros(rounded.normals.shape[1])
         chains = [
             hopsy.MarkovChain(problem, hopsy.BilliardWalkProposal, starting_point=start)
             for _ in range(2)
         ]
+        for chain in chains:
+            chain.proposal.stepsize = step
         generators = [hopsy.RandomNumberGenerator(seed) for seed in range(2)]
-        draws = hopsy.sample(chains, generators, n_samples=1100, thinning=20, n_procs=1)[1]
-        return rounded.centre + draws[:, 100:] @ rounded.axes.T
+        draws = hopsy.sample(chains, generators, n_samples=550, thinning=4, n_procs=1)[1]
+        return rounded.centre + draws[:, 50:] @ rounded.axes.T
 
     with serial_blas():
         generators = np.random.default_rng(0).spawn(4)
         walk = cost(lambda: billiard_walk(rounded, generators, 500))
         whole = cost(lambda: billiard_walk(round_polytope(polytope), generators, 50))
-        other = cost(theirs)
-    print(f"CPU time an effective sample on GLASS's polytope: hopsy's walk {other * 1e3:.2f} ms")
+        costs = {step: cost(partial(theirs, step)) for step in _HOPSY_STEPS}
+    print("hopsy by step size:", ", ".join(f"{s}: {c * 1e3:.1f} ms" for s, c in costs.items()))
+    other = min(costs.values())
+    print(f"CPU time an effective sample on GLASS's polytope: hopsy's best {other * 1e3:.2f} ms")
     print(f"  our walk {walk * 1e3:.3f} ms: {other / walk:.0f} times faster")
     print(
         f"  ours for 200 models, rounding included, {whole * 1e3:.3f} ms: {other / whole:.0f} times"

@@ -8,7 +8,7 @@ from spaghettilens._archive.compare import combined, compare, kappa_difference
 from spaghettilens._archive.files import load_model, save_model
 from spaghettilens._archive.model import Model
 from spaghettilens._errors import InputError
-from spaghettilens._imaging.sky import SkyFrame, move_diagram
+from spaghettilens._imaging.sky import SkyFrame, map_marks
 from tests.archive.examples import CENTRE, FRAME, QUAD, QUICK, WITH_SATELLITE, solved
 
 ELSEWHERE = SkyFrame(FRAME.ra + 0.003, FRAME.dec - 0.001)
@@ -16,7 +16,7 @@ ELSEWHERE = SkyFrame(FRAME.ra + 0.003, FRAME.dec - 0.001)
 
 @pytest.fixture(scope="module")
 def pair():
-    moved = move_diagram(QUAD, FRAME, ELSEWHERE)
+    moved = map_marks(QUAD, lambda x, y: ELSEWHERE.from_sky(*FRAME.to_sky(x, y)))
     other = Model(solved(moved, replace(QUICK, tiles=6, seed=4)), frame=ELSEWHERE, comment="coarse")
     return compare([Model(solved(), frame=FRAME), other])
 

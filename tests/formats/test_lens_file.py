@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from PIL import Image as Picture
 
 from spaghettilens._errors import InputError, SpaghettiWarning
-from spaghettilens._formats.lens_file import BadLens, LensEntry, read_lens_file, write_lens_file
-from spaghettilens._formats.lens_json import diagram_from_json, diagram_to_json
+from spaghettilens._formats.lens_file import BadLens, LensEntry, read_lens_file
+from spaghettilens._formats.lens_json import diagram_from_json, diagram_to_json, settings_to_json
 from spaghettilens._imaging.sky import SkyFrame
 from spaghettilens._markup.diagram import Delay, Diagram, Image, PointMass, Source, positions
 from spaghettilens._settings import Settings
@@ -163,9 +163,14 @@ def test_everything_survives_a_round_trip(tmp_path):
     )
     settings = Settings(prior="paper", seed=2**63 - 1, symmetric=False, max_shear=0)
     entry = LensEntry(diagram, settings, (tmp_path / "a b/c.fits",), 0.05, SkyFrame(1.5, -2.5))
-    write_lens_file(tmp_path / "out.json", [entry, LensEntry(DIAGRAM)])
+    full = diagram_to_json(diagram) | {
+        "settings": settings_to_json(settings),
+        "files": ["a b/c.fits"],
+        "pixel_scale": 0.05,
+        "origin": {"ra": 1.5, "dec": -2.5},
+    }
+    (tmp_path / "out.json").write_text(json.dumps([full, diagram_to_json(DIAGRAM)]), "utf-8")
     assert read_lens_file(tmp_path / "out.json") == [entry, LensEntry(DIAGRAM)]
-    assert '"a b/c.fits"' in (tmp_path / "out.json").read_text(encoding="utf-8")
     unfinished = Diagram((0, 0), ())
     assert diagram_from_json(diagram_to_json(unfinished)) == unfinished
 

@@ -55,12 +55,12 @@ def test_a_lazy_image_slices_as_an_array_does(rows, columns):
     np.testing.assert_array_equal(thinned(lazy, 2)[rows, columns], array[::2, ::2][rows, columns])
 
 
-def test_scaling_and_recentring_keep_pixels_together():
+def test_scaling_twice_keeps_the_origin_and_the_last_scale():
     observation = observation_from_array(np.zeros((5, 7, 3)))
     assert not observation.scale_known
-    band = observation.with_pixel_scale(2).with_pixel_scale(0.5).recentred(1, 1).bands[2]
+    band = observation.with_pixel_scale(2).with_pixel_scale(0.5).bands[2]
     assert band.pixel_scale == pytest.approx(0.5)
-    assert band.to_frame(5, 0) == pytest.approx((0, 0))
+    assert band.to_frame(5, 0) == pytest.approx((1, 1))
 
 
 def test_the_band_to_model_in_is_sharp_first_and_blue_second():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spaghettilens._errors import InputError
-from spaghettilens._imaging.sky import SkyFrame, move_diagram, parse_position
+from spaghettilens._imaging.sky import SkyFrame, map_marks, parse_position
 from spaghettilens._markup.diagram import Diagram, Image, PointMass, Source
 
 frames = st.builds(SkyFrame, st.floats(0, 360), st.floats(-89.9, 89.9))
@@ -39,7 +39,7 @@ def test_every_mark_keeps_its_place_on_the_sky():
         maxima=((-900, 500),),
         extra_sources=(Source((mark,), 3),),
     )
-    moved = move_diagram(diagram, old, new)
+    moved = map_marks(diagram, lambda x, y: new.from_sky(*old.to_sky(x, y)))
     marks = [(m.x, m.y) for m in (*moved.all_images, *moved.point_masses)]
     np.testing.assert_allclose([moved.centre, *moved.maxima, *marks], np.zeros((5, 2)), atol=1e-6)
 

@@ -8,18 +8,9 @@ from hypothesis import strategies as st
 from spaghettilens._errors import InputError
 from spaghettilens._markup import edits, tree_edits
 from spaghettilens._markup.diagram import Diagram, Image
+from tests.lenses import PG1115
 
-# PG1115+080, with its published kinds and order.
-FOLD = Diagram(
-    (0, 0),
-    [
-        Image(0.381, 1.344, "minimum", "C"),
-        Image(-0.947, -0.690, "minimum", "A1"),
-        Image(-1.096, -0.232, "saddle", "A2"),
-        Image(0.722, -0.617, "saddle", "B"),
-    ],
-    name="fold",
-)
+FOLD = replace(PG1115, name="fold")
 DOUBLE = Diagram((0, 0), [Image(1.3, 0.4, "minimum"), Image(-0.6, -0.25, "saddle")])
 SWAPPED_FOLD = replace(
     FOLD,

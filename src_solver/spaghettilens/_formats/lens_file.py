@@ -1,23 +1,19 @@
 """The lens file: one lens or a list of them, in JSON. docs/lens-file.md gives the keys."""
 
-import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from spaghettilens._errors import InputError
-from spaghettilens._formats.atomic import write_text
 from spaghettilens._formats.images import read_observation
 from spaghettilens._formats.json_values import Entries, parse_json
 from spaghettilens._formats.lens_json import (
     DIAGRAM_KEYS,
     diagram_in,
-    diagram_to_json,
     settings_from_json,
-    settings_to_json,
 )
 from spaghettilens._formats.text import read_text
 from spaghettilens._imaging.astrometry import frame_at
@@ -105,16 +101,6 @@ def read_lens_file(path: str | os.PathLike[str]) -> list[LensEntry | BadLens]:
     return lenses
 
 
-def write_lens_file(path: str | os.PathLike[str], lenses: LensEntry | Sequence[LensEntry]) -> None:
-    """Write one lens or a list, in the sky frame. Files near the lens file get relative paths."""
-    folder = Path(path).absolute().parent
-    if isinstance(lenses, LensEntry):
-        content: Any = _entry_to_json(lenses, folder)
-    else:
-        content = [_entry_to_json(lens, folder) for lens in lenses]
-    write_text(Path(path), json.dumps(content, indent=2, ensure_ascii=False) + "\n")
-
-
 def _entry(value: Any, default_name: str, folder: Path, read: _Reader) -> LensEntry:
     _check_version(value)
     lens = Entries(value, "the lens", _KEYS)
@@ -195,18 +181,3 @@ def _from_pixels(entry: LensEntry, read: _Reader) -> LensEntry:
         origin = frame_at(band.wcs, column, row)
         band = observation.in_frame(origin).bands[0]
     return replace(entry, diagram=map_marks(entry.diagram, band.to_frame), origin=origin)
-
-
-def _entry_to_json(lens: LensEntry, folder: Path) -> dict[str, Any]:
-    value = {"version": VERSION} | diagram_to_json(lens.diagram)
-    if lens.origin is not None:
-        value["origin"] = {"ra": lens.origin.ra, "dec": lens.origin.dec}
-    if lens.files:
-        value["files"] = [_portable(file.absolute(), folder) for file in lens.files]
-    if lens.pixel_scale is not None:
-        value["pixel_scale"] = lens.pixel_scale
-    return value | {"settings": settings_to_json(lens.settings)}
-
-
-def _portable(file: Path, folder: Path) -> str:
-    return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()

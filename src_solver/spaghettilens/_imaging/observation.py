@@ -193,13 +193,6 @@ class Observation:
             raise InputError(f"The position is outside the images of {self.name}.")
         return replace(self, bands=tuple(bands))
 
-    def recentred(self, x: float, y: float) -> Self:
-        """The same images in the local frame whose origin is at (x, y), in arcsec."""
-        if self.frame is not None:
-            return self.in_frame(SkyFrame(*self.frame.to_sky(x, y)))
-        moved = (replace(band, affine=_shift(-x, -y) @ band.affine) for band in self.bands)
-        return replace(self, bands=tuple(moved))
-
     def in_frame(self, frame: SkyFrame) -> Self:
         """The same images in another frame. Images with no place on the sky take it as theirs."""
         old = self.frame

@@ -92,13 +92,6 @@ def map_marks(diagram: Diagram, move: Callable[[float, float], tuple[Any, Any]])
     ).with_sources([Source(tuple(map(mark, s.images)), s.redshift) for s in diagram.sources])
 
 
-def move_diagram(diagram: Diagram, old: SkyFrame, new: SkyFrame) -> Diagram:
-    """The same marks on the sky, in another frame."""
-    if old == new:
-        return diagram
-    return map_marks(diagram, lambda x, y: new.from_sky(*old.to_sky(x, y)))
-
-
 def parse_position(text: str) -> tuple[float, float]:
     """RA and Dec in degrees, from decimal degrees, sexagesimal, or a name like J113151.6-123158."""
     cleaned = re.sub(r"(?i)\b(ra|dec?)\b\s*[=:]?", " ", re.sub("[−–—]", "-", text)).strip()

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spaghettilens._markup.diagram import Diagram, Point, positions
-from spaghettilens._mass.integrals import PSI_X, PSI_Y, Geometry, areas_in_circles, rows_at
+from spaghettilens._mass.integrals import Geometry, areas_in_circles, rows_at
 from spaghettilens._mass.tiles import TileGrid, refined_grid, uniform_grid
 from spaghettilens._settings import Settings
 from spaghettilens._types import Array
@@ -110,11 +110,6 @@ class Basis:
         rows = np.zeros((len(x), 6, self.size))
         rows_at(self.geometry, x, y, np.arange(self.size, dtype=np.uint32), rows)
         return rows
-
-    def deflection_rows(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
-        """The x and y deflection for each unit weight, each as [point, weight]."""
-        rows = self.rows(x, y)
-        return rows[:, PSI_X], rows[:, PSI_Y]
 
     def enclosed_rows(self, radii: Array) -> Array:
         """The mean κ within each radius of the centre for each unit weight, as [radius, weight]."""
