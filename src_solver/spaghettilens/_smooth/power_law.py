@@ -14,7 +14,7 @@ def power_law(
     κ = (1 - slope / 2) (radius / R)^slope, where R is the radius of the circle with the area of
     the isodensity ellipse. `ellipticity` is (1 - q) / (1 + q) at twice the major axis's angle.
     """
-    if z == 0:
+    if z.real**2 + z.imag**2 < (1e-12 * radius) ** 2:
         z = complex(1e-12 * radius, 0.0)
     flattening = ellipticity.real**2 + ellipticity.imag**2
     strength = radius * math.sqrt(1 - flattening)
