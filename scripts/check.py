@@ -10,8 +10,8 @@ from environment import ROOT, install_project, install_system_packages, tool
 def main() -> int:
     install_system_packages(for_tests=True)
     install_project("test")
-    # The test processes already fill the cores.
-    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    # The test processes already fill the cores, and must leave the user's napari settings alone.
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "NAPARI_CONFIG": ""}
     # Many tests start a process, which should not compile its imports again.
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
 

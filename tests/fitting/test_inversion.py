@@ -35,9 +35,9 @@ def test_the_source_is_smooth_and_its_gradient_right(seed):
     grid = SourceGrid(rng.normal(size=2), extent=0.6, reach=1.5, size=12)
     points, values = grid.origin[:, None] + rng.uniform(-1.4, 1.4, (2, 20)), rng.normal(size=144)
     assert grid.brightness(np.ones(144), points) == pytest.approx(1, abs=1e-5)
-    for slope, step in zip(grid.gradient(values, points), 1e-3 * np.eye(2)[..., None], strict=True):
+    for slope, step in zip(grid.gradient(values, points), 1e-4 * np.eye(2)[..., None], strict=True):
         rise = grid.brightness(values, points + step) - grid.brightness(values, points - step)
-        assert slope == pytest.approx(rise / 2e-3, abs=0.05)
+        assert slope == pytest.approx(rise / 2e-4, abs=0.05)
 
 
 def test_the_priors_determinant():

@@ -96,9 +96,11 @@ def test_size_and_place_do_not_matter(prior, scale, origin):
 @both_priors
 def test_the_reported_radius_is_where_the_shown_map_has_mean_kappa_one(prior):
     ensemble = solve(PG1115, Settings(prior=prior, models=20))
-    x, y = np.meshgrid(*[np.linspace(-1.4, 1.4, 1500)] * 2)
-    inside = np.hypot(x, y) < ensemble.einstein_radii[3]
-    assert ensemble[3].kappa(x, y)[inside].mean() == pytest.approx(1, abs=2e-3)
+    # In polar steps, since a square grid would beat against the central tiles.
+    steps = (np.arange(1000) + 0.5) / 1000
+    radii, angles = np.meshgrid(steps * ensemble.einstein_radii[3], steps * 2 * np.pi)
+    kappa = ensemble[3].kappa(radii * np.cos(angles), radii * np.sin(angles))
+    assert np.average(kappa, weights=radii) == pytest.approx(1, abs=5e-4)
     each = np.array([model.kappa([0.3, 9], [0.41, 0]) for model in ensemble])
     assert np.allclose(ensemble.kappa([0.3, 9], [0.41, 0]), [each.mean(axis=0), each.std(axis=0)])
 

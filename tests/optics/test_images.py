@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from lenstronomy.LensModel.lens_model import LensModel as TheirModel
 from lenstronomy.LensModel.Solver.lens_equation_solver import LensEquationSolver
@@ -51,6 +51,8 @@ def test_close_pairs_are_found(angle, depth):
     edge = np.array(KNOWN.model.ray_shooting(x[critical], y[critical], KNOWN.parts))
     source = tuple(edge * (1 - 10**depth))
     found, expected = positions(outer(find_images(SMOOTH, source))), their_images(source)
+    # Right beside a cusp, the way to the centre leads out of the caustic.
+    assume(len(expected) > 2)
     assert len(found) == 4
     assert np.linalg.norm(expected[:, None] - found, axis=2).min(axis=1).max() < 1e-3
 

@@ -44,8 +44,9 @@ def window(qtbot):
     import napari
 
     viewer = napari.Viewer(show=False)
-    viewer.window.resize(1366, 768)
     viewer.show()
+    # Only now, since napari sizes the window itself as it shows it.
+    viewer.window.resize(1366, 768)
     yield viewer
     viewer.close()
     qtbot.wait(10)
