@@ -80,6 +80,24 @@ def one_drag(session: Session, key: str) -> tuple[float, float]:
     return count / (released - start), solved - released
 
 
+def bare_rate(session: Session) -> float:
+    """Frames a second when the same layers are only panned, which is napari's own limit here."""
+    camera, canvas, frames = session.viewer.scene.camera, canvas_of(session.viewer), []
+
+    def painted() -> None:
+        frames.append(time.perf_counter())
+
+    def pan() -> bool:
+        *depth, column = camera.center
+        camera.center = (*depth, column + 0.01 * (-1) ** len(frames))
+        return len(frames) > 30
+
+    canvas.frameSwapped.connect(painted)
+    run_until(pan, 16)
+    canvas.frameSwapped.disconnect(painted)
+    return (len(frames) - 1) / (frames[-1] - frames[0])
+
+
 def main() -> None:
     viewer = napari.Viewer()
     session = show_panel(viewer)
@@ -95,7 +113,10 @@ def main() -> None:
     for view, key in (("Arrival time", "arrival_time"), ("Synthetic image", "synthetic")):
         session.layers.show_view(view)
         rates, waits = zip(*(one_drag(session, key) for _ in range(DRAGS)), strict=True)
-        print(f"{view}: {median(rates):.1f} frames/s, ensemble {median(waits):.2f} s after release")
+        print(
+            f"{view}: {median(rates):.1f} frames/s (panning: {bare_rate(session):.1f}), "
+            f"ensemble {median(waits):.2f} s after release"
+        )
     viewer.close()
 
 

@@ -13,6 +13,9 @@ from spaghettilens._types import Progress
 
 Value = TypeVar("Value")
 
+# The longest that a redraw is held back for a quick job.
+_PATIENCE_SECONDS = 0.06
+
 
 @dataclass(eq=False)
 class _Job:
@@ -21,6 +24,7 @@ class _Job:
     on_done: Callable[[Any], object]
     on_error: Callable[[Exception], object] | None
     label: str
+    quick: bool
     fraction: float = 0.0
     cancelled: bool = False
     value: Any = None
@@ -66,18 +70,20 @@ class Jobs:
         label: str = "",
         on_error: Callable[[Exception], object] | None = None,
         supersede: bool = True,
+        quick: bool = False,
     ) -> None:
         """Call `work(progress)` in a thread, then `on_done(value)` in the window's.
 
         A `label` puts the job on the panel's progress bar, where it can be cancelled. Errors go to
         `on_error`, or else to the panel. The lane's running job is cancelled, unless `supersede`
-        is false: then it still delivers, before this one starts.
+        is false: then it still delivers, before this one starts. The next redraw waits a moment
+        for a `quick` job: run side by side they fight for Python's lock, and the frame is stale.
         """
         if self._closed:
             return
         if supersede:
             self.cancel(lane)
-        self._waiting[lane] = _Job(lane, work, on_done, on_error, label)
+        self._waiting[lane] = _Job(lane, work, on_done, on_error, label, quick)
         self._start_next(lane)
 
     def later(self, function: Callable[[], object]) -> None:
@@ -158,7 +164,17 @@ class Jobs:
             job.thread = threading.Thread(target=self._work, args=[job], name=f"spaghetti {lane}")
             self._running[lane] = job
             job.thread.start()
+            if job.quick:
+                self.later(self._await_quick)
         self.changed.emit()
+
+    def _await_quick(self) -> None:
+        while job := next((job for job in self._running.values() if job.quick), None):
+            job.quick = False
+            if job.thread:
+                job.thread.join(_PATIENCE_SECONDS)
+                if not job.thread.is_alive():
+                    self._deliver(job)
 
     def _work(self, job: _Job) -> None:
         def progress(fraction: float) -> None:
@@ -176,6 +192,8 @@ class Jobs:
         if self._closed or job.thread is None:
             return
         job.thread.join()
+        # A quick job comes here twice.
+        job.thread = None
         try:
             if job.cancelled or isinstance(job.error, CancelledError):
                 pass

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Layer, Vectors
+from napari.layers import Image, Layer, Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 from psygnal import Signal
 
@@ -52,12 +52,14 @@ class OwnedLayers:
         view: str | None = None,
         *,
         afresh: bool = False,
+        passing: bool = False,
     ) -> Layer:
         """Add a layer from napari's `(data, options, type)`, or update the one with this key.
 
         The user's visibility, name, opacity and contrast, and the selected layer, stay as they
         are, though `afresh` resets them. A layer that belongs to a `view` appears
-        only when that view is chosen.
+        only when that view is chosen. A `passing` picture is one frame of a drag, and is written
+        over the last one.
         """
         data, options, kind = layer_data
         if view is not None:
@@ -73,8 +75,13 @@ class OwnedLayers:
             if afresh:
                 self._looks[key] = {name: getattr(layer, name) for name in _LOOKS & options.keys()}
                 layer.visible = options.get("visible", True)
-            self._update(key, layer, data, options)
+            self._update(key, layer, data, options, passing)
         return layer
+
+    def refresh(self, layer: Layer) -> None:
+        """Redraw a layer on the canvas alone. The list of layers would take as long again."""
+        with self._viewer.layers.events.blocker():
+            layer.refresh(thumbnail=False, highlight=False)
 
     def remove(self, *keys: str) -> None:
         for key in keys:
@@ -157,7 +164,9 @@ class OwnedLayers:
         self._looks[key] = {name: getattr(layer, name) for name in _LOOKS & options.keys()}
         return layer
 
-    def _update(self, key: str, layer: Layer, data: Any, options: dict[str, Any]) -> None:
+    def _update(
+        self, key: str, layer: Layer, data: Any, options: dict[str, Any], passing: bool
+    ) -> None:
         looks = self._looks.setdefault(key, {})
         untouched = {name for name in looks if _same(getattr(layer, name), looks[name])}
         if "shape_type" in options and len(data):
@@ -165,6 +174,10 @@ class OwnedLayers:
         if isinstance(layer, Vectors) and "edge_color" in options:
             options = dict(options)
             _overwrite(layer, data, options.pop("edge_color"))
+            self.refresh(layer)
+        elif passing and isinstance(layer, Image) and layer.data.shape == data.shape:
+            layer.data[...] = data
+            self.refresh(layer)
         else:
             layer.data = data
         layer.metadata.update(options.get("metadata", {}))
@@ -191,7 +204,6 @@ def _overwrite(layer: Vectors, vectors: Array, colours: Any) -> None:
     if count:
         layer.data[count:, 0] = vectors[:, 0].min(axis=0)
         layer.edge_color[:count] = transform_color(colours)
-    layer.refresh(thumbnail=False, highlight=False)
 
 
 def _can_take(layer: Layer, data: Any, options: dict[str, Any], kind: str) -> bool:

@@ -161,12 +161,14 @@ class MarkLayers:
                 layer.edge_width = [mark.size / (1.6 if mark.selected else 3) for mark in marks]
                 layer.edge_color = [mark.colour for mark in marks]
                 layer.features = {"label": [mark.caption for mark in marks]}
-        if marks and not only_moved:
-            layer.text.color = marks[0].ink
-        if not only_moved:
+        if only_moved:
+            self._session.layers.refresh(layer)
+        else:
+            if marks:
+                layer.text.color = marks[0].ink
             layer.current_edge_width = self._size / 3
             layer.text.translation = to_world(np.multiply(_CAPTION_OFFSET, self._size))
-        layer.refresh(thumbnail=not only_moved, highlight=not only_moved)
+            layer.refresh()
         self._drawn[role] = layer, marks
 
     def _edited_in_napari(self, event: Any) -> None:

@@ -76,14 +76,14 @@ class OutputLayers:
         def show(drawn: dict[str, LayerData | None]) -> None:
             for key, layer_data in drawn.items():
                 if layer_data is not None:
-                    session.layers.put(key, layer_data)
+                    session.layers.put(key, layer_data, passing=drawings.scene.ensemble is None)
             if drawings is self._drawings:
                 self._stale = [key for key in self._stale if key not in drawn]
                 self._draw_visible()
                 if hidden:
                     session.jobs.after(0, self._draw_hidden)
 
-        session.jobs.run("draw", work, show, supersede=False)
+        session.jobs.run("draw", work, show, supersede=False, quick=not hidden)
 
     def _blank(self, keys: list[str]) -> None:
         """Empty the layers but keep them, and with them the user's settings."""

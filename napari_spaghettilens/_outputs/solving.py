@@ -117,7 +117,11 @@ class Solver:
         elif self.ready and not session.dragging:
             sketch, settings = session.completed(session.sketch), session.settings
             session.jobs.run(
-                "solve", lambda _: read_marks(sketch, settings), self._read, on_error=self._failed
+                "solve",
+                lambda _: read_marks(sketch, settings),
+                self._read,
+                on_error=self._failed,
+                quick=True,
             )
         self.changed.emit()
 
@@ -182,7 +186,7 @@ class Solver:
                 # The mark is only passing through. Where it is dropped, the reason is told.
                 return None
 
-        session.jobs.run("preview", work, self._show, supersede=False)
+        session.jobs.run("preview", work, self._show, supersede=False, quick=True)
 
     def _take_ensemble(self) -> None:
         self._session.jobs.cancel("assess")
