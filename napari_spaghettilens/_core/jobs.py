@@ -13,8 +13,8 @@ from spaghettilens._types import Progress
 
 Value = TypeVar("Value")
 
-# The longest that a redraw is held back for a quick job.
-_PATIENCE_SECONDS = 0.06
+# In seconds: a delay in redrawing that goes unnoticed.
+MOMENT = 0.06
 
 
 @dataclass(eq=False)
@@ -24,7 +24,7 @@ class _Job:
     on_done: Callable[[Any], object]
     on_error: Callable[[Exception], object] | None
     label: str
-    quick: bool
+    hold: float
     fraction: float = 0.0
     cancelled: bool = False
     value: Any = None
@@ -70,20 +70,20 @@ class Jobs:
         label: str = "",
         on_error: Callable[[Exception], object] | None = None,
         supersede: bool = True,
-        quick: bool = False,
+        hold: float = 0.0,
     ) -> None:
         """Call `work(progress)` in a thread, then `on_done(value)` in the window's.
 
         A `label` puts the job on the panel's progress bar, where it can be cancelled. Errors go to
         `on_error`, or else to the panel. The lane's running job is cancelled, unless `supersede`
-        is false: then it still delivers, before this one starts. The next redraw waits a moment
-        for a `quick` job: run side by side they fight for Python's lock, and the frame is stale.
+        is false: then it still delivers, before this one starts. The next redraw waits up to
+        `hold` seconds for the job: side by side they fight for Python's lock, for a stale frame.
         """
         if self._closed:
             return
         if supersede:
             self.cancel(lane)
-        self._waiting[lane] = _Job(lane, work, on_done, on_error, label, quick)
+        self._waiting[lane] = _Job(lane, work, on_done, on_error, label, hold)
         self._start_next(lane)
 
     def later(self, function: Callable[[], object]) -> None:
@@ -164,15 +164,15 @@ class Jobs:
             job.thread = threading.Thread(target=self._work, args=[job], name=f"spaghetti {lane}")
             self._running[lane] = job
             job.thread.start()
-            if job.quick:
-                self.later(self._await_quick)
+            if job.hold:
+                self.later(self._hold_redraw)
         self.changed.emit()
 
-    def _await_quick(self) -> None:
-        while job := next((job for job in self._running.values() if job.quick), None):
-            job.quick = False
+    def _hold_redraw(self) -> None:
+        while job := next((job for job in self._running.values() if job.hold), None):
+            seconds, job.hold = job.hold, 0.0
             if job.thread:
-                job.thread.join(_PATIENCE_SECONDS)
+                job.thread.join(seconds)
                 if not job.thread.is_alive():
                     self._deliver(job)
 
@@ -192,7 +192,7 @@ class Jobs:
         if self._closed or job.thread is None:
             return
         job.thread.join()
-        # A quick job comes here twice.
+        # A job that held a redraw comes here twice.
         job.thread = None
         try:
             if job.cancelled or isinstance(job.error, CancelledError):

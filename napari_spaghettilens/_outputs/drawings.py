@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_spaghettilens._coordinates import to_world_affine
 from napari_spaghettilens._data.layer_data import LayerData
-from napari_spaghettilens._outputs.lines import dashed, line_layer, thinned
+from napari_spaghettilens._outputs.lines import dashed, line_layer
 from napari_spaghettilens._outputs.solving import Scene
 from spaghettilens._imaging.blank import blank_square
 from spaghettilens._imaging.observation import Band, Observation
@@ -27,8 +27,6 @@ from spaghettilens._types import Array
 
 # The synthetic image reaches at least this many times as far as the outermost image.
 _SYNTHETIC_REACH = 1.5
-# As a fraction of the outermost image's radius.
-_CONTOUR_TOLERANCE = 1e-3
 # Sides, in pixels, beyond which the synthetic image is coarser than the data.
 _LARGEST, _LARGEST_PREVIEW = 1024, 200
 
@@ -44,9 +42,9 @@ class Drawings:
         model, diagram = self.scene.model, self.scene.diagram
         main, *others = (arrival_contours(model, diagram, n) for n in range(len(diagram.sources)))
         further = [(contours.saddle, "#8fd3ff") for contours in others]
-        groups = [(main.ordinary, "#c8c8c868"), *further, (main.saddle, "#ffe14d")]
-        tolerance = _CONTOUR_TOLERANCE * image_radii(diagram).max()
-        return line_layer("arrival time", [(thinned(g, tolerance), colour) for g, colour in groups])
+        return line_layer(
+            "arrival time", [(main.ordinary, "#c8c8c868"), *further, (main.saddle, "#ffe14d")]
+        )
 
     def kappa(self) -> LayerData:
         kappa = self.scene.model.kappa(*self._map.grid())

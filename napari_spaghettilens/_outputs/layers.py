@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from napari_spaghettilens._core.jobs import MOMENT
 from napari_spaghettilens._data.layer_data import LayerData
 from napari_spaghettilens._marking.layers import LOOPS, LOOPS_VIEW
 from napari_spaghettilens._outputs.drawings import FIRST_VIEW, OUTPUTS, Drawings
@@ -51,7 +52,7 @@ class OutputLayers:
             self._draw(keys)
         else:
             # Work in a thread would hold up the redraw, which needs Python's lock all the time.
-            jobs.after(0, self._solver.assess)
+            jobs.after(MOMENT / 2, self._solver.assess)
         jobs.after(LULL_SECONDS, self._draw_hidden)
 
     def _draw_hidden(self) -> None:
@@ -83,7 +84,7 @@ class OutputLayers:
                 if hidden:
                     session.jobs.after(0, self._draw_hidden)
 
-        session.jobs.run("draw", work, show, supersede=False, quick=not hidden)
+        session.jobs.run("draw", work, show, supersede=False, hold=0 if hidden else MOMENT)
 
     def _blank(self, keys: list[str]) -> None:
         """Empty the layers but keep them, and with them the user's settings."""

@@ -11,8 +11,6 @@ from napari_spaghettilens._session import Session
 from spaghettilens._types import Array
 
 _PIXELS = "spaghettilens_line_pixels"
-# In radians. A sharper turn is kept, as where a contour crosses itself.
-_CORNER = 0.3
 
 
 def line_layer(
@@ -35,19 +33,6 @@ def line_layer(
         "metadata": {_PIXELS: pixels},
     }
     return data, options, "vectors"
-
-
-def thinned(lines: Sequence[Array], tolerance: float) -> list[Array]:
-    """The same lines to about this tolerance, with fewer points for napari to draw."""
-    result = []
-    for line in lines:
-        steps = np.diff(line @ (1, 1j))
-        turns = np.abs(np.angle(steps[1:] * steps[:-1].conj()))
-        # An arc strays from its chord by an eighth of its length times its turn.
-        bends = np.sqrt(turns * np.abs(steps[1:] + steps[:-1]) / (16 * tolerance))
-        is_due = np.diff(bends.cumsum().astype(int), prepend=0) > 0
-        result.append(line[np.r_[True, is_due | (turns > _CORNER), True]])
-    return result
 
 
 def dashed(lines: Sequence[Array], dash: float) -> list[Array]:

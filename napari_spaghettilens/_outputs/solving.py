@@ -7,6 +7,7 @@ from functools import partial
 from psygnal import Signal
 
 from napari_spaghettilens._core.compiling import load_kernels
+from napari_spaghettilens._core.jobs import MOMENT
 from napari_spaghettilens._outputs.reading import Reading, read_marks
 from napari_spaghettilens._session import Session
 from spaghettilens._errors import MixingWarning, SpaghettiError
@@ -100,6 +101,11 @@ class Solver:
             self._assessed,
         )
 
+    @property
+    def _hold(self) -> float:
+        """After a drag the marks and their preview show already, so the next frame can wait."""
+        return 3 * MOMENT if self.scene and self.scene.ensemble is None else 0.0
+
     def _start(self, _: object) -> None:
         # A failure to load the kernels shows again, with its cause, when they are needed.
         self.ready = True
@@ -121,7 +127,7 @@ class Solver:
                 lambda _: read_marks(sketch, settings),
                 self._read,
                 on_error=self._failed,
-                quick=True,
+                hold=self._hold,
             )
         self.changed.emit()
 
@@ -142,6 +148,7 @@ class Solver:
                 session.set_ensemble,
                 label="Solving",
                 on_error=self._failed,
+                hold=self._hold,
             )
         elif session.ensemble is None:
             self._rank()
@@ -186,7 +193,7 @@ class Solver:
                 # The mark is only passing through. Where it is dropped, the reason is told.
                 return None
 
-        session.jobs.run("preview", work, self._show, supersede=False, quick=True)
+        session.jobs.run("preview", work, self._show, supersede=False, hold=MOMENT)
 
     def _take_ensemble(self) -> None:
         self._session.jobs.cancel("assess")

@@ -44,6 +44,15 @@ def test_an_old_result_never_follows_a_newer_one(session, settle, supersede, exp
     assert results == expected
 
 
+def test_work_that_holds_the_redraw_is_delivered_once_and_cannot_hold_it_for_ever(session, settle):
+    gate, results = threading.Event(), []
+    session.jobs.run("quick", lambda _: "quick", results.append, hold=30)
+    session.jobs.run("slow", held(gate, "slow"), results.append, hold=0.01)
+    session.jobs.after(0, gate.set)
+    settle(session)
+    assert results == ["quick", "slow"]
+
+
 def test_labelled_work_shows_progress_and_can_be_cancelled(session, settle, qtbot):
     results = []
     session.jobs.run("lane", endless, results.append, label="Working")
