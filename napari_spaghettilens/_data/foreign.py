@@ -32,7 +32,7 @@ def is_fresh_picture(layer: Image) -> bool:
     path = _opened_by_napari(layer)
     if not (path and is_picture(path) and can_be_modelled(layer)):
         return False
-    return np.allclose(_world_affine(layer), np.eye(3))
+    return np.allclose(placing_of(layer), np.eye(3))
 
 
 def can_be_modelled(layer: Image) -> bool:
@@ -43,7 +43,7 @@ def observation_of(layer: Image) -> Observation:
     """The layer's pixels where they now lie. It is the same object until the data are replaced."""
     if layer not in _made or _made[layer][0] is not layer.data:
         observation = observation_from_array(_pixels(layer), name=layer.name)
-        affine, known = _world_affine(layer), _is_in_arcsec(layer)
+        affine, known = placing_of(layer), _is_in_arcsec(layer)
         bands = tuple(replace(b, affine=affine, scale_known=known) for b in observation.bands)
         _made[layer] = layer.data, replace(observation, bands=bands)
     return _made[layer][1]
@@ -79,7 +79,8 @@ def _pixels(layer: Image) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def _world_affine(layer: Image) -> Array:
+def placing_of(layer: Image) -> Array:
+    """The affine from the layer's (column, row, 1) to (x, y, 1)."""
     origin, down, across = (np.array(layer.data_to_world(p)) for p in ((0, 0), (1, 0), (0, 1)))
     matrix = np.eye(3)
     matrix[:2] = np.column_stack([down - origin, across - origin, origin])

@@ -23,6 +23,7 @@ from napari_spaghettilens._data.layer_data import (
     shown_by,
     shows_first,
 )
+from napari_spaghettilens._data.riders import carry, riders_on
 from spaghettilens._formats.fields import are_one_field, field_name
 from spaghettilens._formats.images import read_observation
 from spaghettilens._formats.sidecars import describe_sidecar, owners_of
@@ -38,8 +39,8 @@ def observation_in(viewer: ViewerModel) -> Observation | None:
     """The observation to model: the same object for as long as nothing changes.
 
     Newly opened files are put in order on the way. FITS files from napari's own reader get their
-    WCS back, pictures are set upright, and further bands of a field join it. Any other layer
-    is left as it is, and is used only where there is nothing else.
+    WCS back, pictures with nothing on them are set upright, and further bands of a field join it.
+    Any other layer is left as it is, and is used only where there is nothing else.
     """
     strangers = [layer for layer in image_layers(viewer) if shown_by(layer) is None]
     for layer in strangers:
@@ -178,13 +179,16 @@ def _latest(viewer: ViewerModel) -> Observation | None:
 def _take_in(viewer: ViewerModel, layer: Image) -> None:
     if path := foreign.fits_source(layer):
         if not describe_sidecar(path):
-            layer_data = observation_layer_data(read_observation(path))
+            observation = read_observation(path)
+            if band := next((b for b in observation.bands if b.shape == layer.data.shape), None):
+                carry(riders_on(viewer, layer), foreign.placing_of(layer), band.affine)
+            layer_data = observation_layer_data(observation)
             layer.units = UNITS  # Or napari warns of mixed units until the layer is gone.
             added = _insert(viewer, viewer.layers.index(layer), layer_data)
             if layer in viewer.layers.selection:
                 viewer.layers.selection.active = added[-1]
         viewer.layers.remove(layer)
-    elif foreign.is_fresh_picture(layer):
+    elif foreign.is_fresh_picture(layer) and not riders_on(viewer, layer):
         foreign.adopt(layer)
 
 

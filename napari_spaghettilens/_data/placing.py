@@ -2,13 +2,15 @@
 
 import math
 
+import numpy as np
 from napari.layers import Image
 
 from napari_spaghettilens._coordinates import from_world, to_world
 from napari_spaghettilens._core.field import look_at
 from napari_spaghettilens._data import foreign
 from napari_spaghettilens._data.layer_data import shown_by
-from napari_spaghettilens._data.layers import image_layers, show_instead
+from napari_spaghettilens._data.layers import image_layers, layers_of, show_instead
+from napari_spaghettilens._data.riders import carry, riders_on
 from napari_spaghettilens._session import Session
 from spaghettilens._errors import InputError
 from spaghettilens._imaging.astrometry import frame_at
@@ -30,6 +32,10 @@ def replace_observation(session: Session, new: Observation) -> None:
     assert old is not None
     before, after = old.sharpest, new.sharpest
     looked_at = before.to_pixel(*from_world(camera.center))
+    if not np.allclose(before.affine, after.affine):
+        images = layers_of(session.viewer, old)
+        riders = dict.fromkeys(i for image in images for i in riders_on(session.viewer, image))
+        carry(list(riders), before.affine, after.affine)
     show_instead(session.viewer, old, new)
     camera.center = tuple(to_world(after.to_frame(*looked_at)))
     camera.zoom *= before.step / after.step
@@ -55,8 +61,13 @@ def set_pixel_scale(session: Session, text: str) -> None:
 
 def choose(session: Session, layer: Image) -> None:
     """Model in the observation that a layer shows, or else in the layer's own pixels."""
-    shown = shown_by(layer)
-    session.set_observation(shown.observation if shown else foreign.adopt(layer))
+    if shown := shown_by(layer):
+        observation = shown.observation
+    else:
+        riders, before = riders_on(session.viewer, layer), foreign.placing_of(layer)
+        observation = foreign.adopt(layer)
+        carry(riders, before, foreign.placing_of(layer))
+    session.set_observation(observation)
     session.viewer.fit_to_view(layers=[layer])
 
 

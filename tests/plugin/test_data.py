@@ -12,6 +12,7 @@ from napari_spaghettilens._data.layers import observation_in, view_layer
 from napari_spaghettilens._data.section import DataSection
 from napari_spaghettilens._data.watch import watch
 from napari_spaghettilens._reader import get_reader
+from napari_spaghettilens._session import session_of
 from spaghettilens._formats import fits_planes
 from spaghettilens._formats.images import read_observation
 from spaghettilens._markup.diagram import Diagram, Image, positions
@@ -139,6 +140,33 @@ def test_another_plugins_layer_is_not_moved_until_it_is_given_a_scale(session, s
     enter(section.scale, "500 mas")
     assert brightest(layer) == pytest.approx((-5, 4))
     assert session.diagram.centre == pytest.approx((-5, 4))
+
+
+@pytest.mark.parametrize("ending", ["png", "fits"])
+def test_other_layers_stay_on_the_pixels_that_they_describe(request, settle, tmp_path, ending):
+    path = tmp_path / f"a.{ending}"
+    if ending == "png":
+        Picture.fromarray(np.zeros((*SHAPE, 3), np.uint8)).save(path)
+    else:
+        write_image(path, None, tan_header(94, mirrored=True))
+    viewer = ViewerModel()
+    viewer.open(path, plugin="napari")
+    labels = viewer.add_labels(np.zeros(SHAPE, int))
+    points = viewer.add_points([(4, 10)], scale=(2, 2))
+    elsewhere = viewer.add_points([(-500, 10)])
+    session = session_of(viewer)
+    request.addfinalizer(session.close)
+    section = DataSection(session)
+    settle(session)
+    if ending == "png":
+        assert labels.data_to_world((8, 20)) == viewer.layers[0].data_to_world((8, 20)) == (8, 20)
+        enter(section.scale, "0.2")
+        enter(section.scale, "0.3")
+        assert session.observation.sharpest.step == pytest.approx(0.3)
+    place = pytest.approx(viewer.layers[0].data_to_world((8, 20)))
+    assert labels.data_to_world((8, 20)) == place and points.data_to_world((4, 10)) == place
+    assert labels.units == viewer.layers[0].units
+    assert elsewhere.data_to_world((-500, 10)) == (-500, 10)
 
 
 def test_colour_controls_redraw_in_place(session, section, settle, field):
