@@ -12,7 +12,7 @@ from napari_spaghettilens._coordinates import UNITS, to_world_affine
 from napari_spaghettilens._data.layer_data import SHOWN, Shown
 from spaghettilens._formats.image_names import is_fits, is_picture
 from spaghettilens._formats.sidecars import listing_of
-from spaghettilens._imaging.observation import Observation, observation_from_array
+from spaghettilens._imaging.observation import Band, Observation, observation_from_array
 from spaghettilens._types import Array
 
 # A larger layer is not copied into memory for the asking.
@@ -51,6 +51,14 @@ def observation_of(layer: Image) -> Observation:
 
 def is_source_of(layer: Image, observation: Observation | None) -> bool:
     return layer in _made and _made[layer][1] is observation
+
+
+def placing_on(layer: Image, band: Band) -> Array:
+    """Where a layer from napari's reader has a band's pixels. It mostly turns the rows over."""
+    rows, row = band.shape[0], band.shape[0] // 3
+    if np.allclose(layer.data[row : row + 1], band.data[row : row + 1, :], equal_nan=True):
+        return placing_of(layer)
+    return placing_of(layer) @ np.array([[1, 0, 0], [0, -1, rows - 1], [0, 0, 1]])
 
 
 def _opened_by_napari(layer: Image) -> Path | None:

@@ -181,7 +181,7 @@ def _take_in(viewer: ViewerModel, layer: Image) -> None:
         if not describe_sidecar(path):
             observation = read_observation(path)
             if band := next((b for b in observation.bands if b.shape == layer.data.shape), None):
-                carry(riders_on(viewer, layer), foreign.placing_of(layer), band.affine)
+                carry(riders_on(viewer, layer), foreign.placing_on(layer, band), band.affine)
             layer_data = observation_layer_data(observation)
             layer.units = UNITS  # Or napari warns of mixed units until the layer is gone.
             added = _insert(viewer, viewer.layers.index(layer), layer_data)

@@ -31,6 +31,9 @@ def riders_on(viewer: ViewerModel, image: Image) -> list[Layer]:
 def carry(riders: list[Layer], before: Array, after: Array) -> None:
     """Keep layers on the same pixels of an image whose affine changes. Their data stay as is."""
     move = to_world_affine(after @ np.linalg.inv(before))
+    # napari sizes a point by the layer's scale, and not by its affine.
+    zoom = np.sqrt(abs(np.linalg.det(move)))
     for layer in riders:
         layer.units = UNITS
-        layer.affine = move @ layer.affine.affine_matrix
+        layer.scale, layer.translate = zoom * layer.scale, zoom * layer.translate
+        layer.affine = move @ layer.affine.affine_matrix @ np.diag([1 / zoom, 1 / zoom, 1])

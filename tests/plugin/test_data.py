@@ -143,28 +143,30 @@ def test_another_plugins_layer_is_not_moved_until_it_is_given_a_scale(session, s
 
 
 @pytest.mark.parametrize("ending", ["png", "fits"])
-def test_other_layers_stay_on_the_pixels_that_they_describe(request, settle, tmp_path, ending):
-    path = tmp_path / f"a.{ending}"
+def test_other_layers_stay_on_the_star_that_they_mark(request, settle, tmp_path, ending):
+    path, header = tmp_path / f"a.{ending}", tan_header(94, mirrored=True)
+    star = star_image(header, SHAPE)
     if ending == "png":
-        Picture.fromarray(np.zeros((*SHAPE, 3), np.uint8)).save(path)
+        Picture.fromarray((255 * star.clip(0) / star.max()).astype(np.uint8)).save(path)
     else:
-        write_image(path, None, tan_header(94, mirrored=True))
+        write_image(path, star.astype(np.float32), header)
     viewer = ViewerModel()
-    viewer.open(path, plugin="napari")
-    labels = viewer.add_labels(np.zeros(SHAPE, int))
-    points = viewer.add_points([(4, 10)], scale=(2, 2))
+    (image,) = viewer.open(path, plugin="napari")
+    labels = viewer.add_labels(image.data >= 0.8 * image.data.max())
+    spot = np.argwhere(labels.data).mean(axis=0)
+    points = viewer.add_points([(spot - 3) / 2], scale=(2, 2), translate=(3, 3))
     elsewhere = viewer.add_points([(-500, 10)])
     session = session_of(viewer)
     request.addfinalizer(session.close)
     section = DataSection(session)
     settle(session)
     if ending == "png":
-        assert labels.data_to_world((8, 20)) == viewer.layers[0].data_to_world((8, 20)) == (8, 20)
+        assert labels.data_to_world(spot) == image.data_to_world(spot) == tuple(spot)
         enter(section.scale, "0.2")
         enter(section.scale, "0.3")
-        assert session.observation.sharpest.step == pytest.approx(0.3)
-    place = pytest.approx(viewer.layers[0].data_to_world((8, 20)))
-    assert labels.data_to_world((8, 20)) == place and points.data_to_world((4, 10)) == place
+        assert points.scale == pytest.approx((0.6, 0.6))
+    place = pytest.approx(to_world(brightest(viewer.layers[0])))
+    assert labels.data_to_world(spot) == place and points.data_to_world(points.data[0]) == place
     assert labels.units == viewer.layers[0].units
     assert elsewhere.data_to_world((-500, 10)) == (-500, 10)
 
