@@ -10,7 +10,7 @@ from napari_spaghettilens._coordinates import from_world
 from napari_spaghettilens._marking.symbols import MARK_PIXELS
 from napari_spaghettilens._outputs.lines import circle, dashed, line_layer
 from napari_spaghettilens._session import Session
-from spaghettilens._imaging.peaks import snap_to_peak
+from spaghettilens._imaging.peaks import band_as_seen, snap_to_peak
 from spaghettilens._markup import edits, tree_edits
 from spaghettilens._markup.diagram import Point
 from spaghettilens._markup.sketch import Mark, Role, Sketch
@@ -110,7 +110,7 @@ class Mouse:
             return at
         band = observation.sharpest
         reach = float(np.clip(self._arcsec(MARK_PIXELS) / band.step, *_SNAP_RANGE)) * band.step
-        peak = snap_to_peak(band, *at, reach)
+        peak = snap_to_peak(band_as_seen(observation, *at, reach), *at, reach)
         # The fainter of a close pair would be drawn onto its neighbour.
         others = (mark for mark in self._session.sketch.marks if not mark.proposed)
         return at if any(math.dist(m.point, peak) < 1.5 * band.step for m in others) else peak

@@ -13,7 +13,7 @@ from spaghettilens._imaging.background import sky_of
 from spaghettilens._imaging.calibration import calibration_notes, fwhm_of, noise_of, psf_of
 from spaghettilens._imaging.colour import automatic_bands, colour_composite, colour_difference
 from spaghettilens._imaging.observation import Band, Observation, centred_affine
-from spaghettilens._imaging.peaks import snap_to_peak
+from spaghettilens._imaging.peaks import band_as_seen, snap_to_peak
 from spaghettilens._imaging.stretch import display_stretch
 
 ARC = (1.5, 1.0)
@@ -74,6 +74,22 @@ def test_snapping_finds_the_nearer_of_a_close_pair_on_a_galaxys_slope(shift, ang
     )
     click = faint[0] + 0.13 * np.cos(angle), faint[1] + 0.13 * np.sin(angle)
     assert snap_to_peak(band, *click, 0.5) == pytest.approx(faint, abs=0.035)
+
+
+@given(st.floats(0.02, 0.6), st.floats(0, 2 * np.pi), st.booleans())
+def test_snapping_finds_the_middle_of_a_saturated_spot(ceiling, angle, in_colour):
+    spot = (1.03, 0.46)
+    band = band_of(lambda x, y: star(x, y, spot, 0.6, 5000))
+    clipped = replace(band, data=np.minimum(band.data, 5000 * ceiling))
+    faint = [replace(band, name=name, data=band.data * ceiling) for name in "ab"]
+    observation = (
+        Observation((clipped, *faint), picture=True) if in_colour else Observation((clipped,))
+    )
+    click = spot[0] + 0.15 * np.cos(angle), spot[1] + 0.15 * np.sin(angle)
+    found = snap_to_peak(band_as_seen(observation, *click, 0.4), *click, 0.4)
+    # Where no peak is in reach, the click stands.
+    assert found == click or found == pytest.approx(spot, abs=0.04)
+    assert found != click or ceiling < 0.3
 
 
 def test_a_click_on_blank_sky_or_off_the_image_stays_put():

@@ -1,9 +1,13 @@
 """Peaks of light, to a fraction of a pixel."""
 
+import math
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from spaghettilens._imaging.background import sky_of
-from spaghettilens._imaging.observation import Band
+from spaghettilens._imaging.observation import Band, Observation
 from spaghettilens._markup.diagram import Point
 from spaghettilens._types import Array
 
@@ -15,6 +19,10 @@ _BACKGROUND = 3.5
 _MARGIN = 16
 # A peak this much fainter than its neighbour is a ripple on it.
 _FAINTEST = 0.1
+# So many pixels share the highest value only where it is a ceiling.
+_FEWEST_FLAT = 5
+# Undoes much of a picture's stretch, which flattens its peaks.
+_PICTURE_GAMMA = 2.2
 
 
 def local_peaks(image: Array, smoothing: float) -> Array:
@@ -63,7 +71,29 @@ def snap_to_peak(band: Band, x: float, y: float, radius: float) -> Point:
         return x, y
     real &= heights >= _FAINTEST * heights[real].max()
     best = np.where(real, distances, np.inf).argmin()
-    return float(peak_x[best]), float(peak_y[best])
+    peak = near.to_frame(*_off_the_rim(pixels, columns[best], rows[best]))
+    # The middle of a long saturated arc is not what was clicked.
+    return (float(peak[0]), float(peak[1])) if math.dist(peak, (x, y)) < 2 * radius else (x, y)
+
+
+def band_as_seen(observation: Observation, x: float, y: float, radius: float) -> Band:
+    """The band to find peaks in. One colour of a picture is often clipped where the sum is not."""
+    if not observation.picture:
+        return observation.sharpest
+    bands = observation.cutout(x, y, radius + _MARGIN * observation.sharpest.step).bands
+    light = np.sum([band.data for band in bands], axis=0).clip(min=0)
+    return replace(bands[0], data=light**_PICTURE_GAMMA)
+
+
+def _off_the_rim(pixels: Array, column: float, row: float) -> Point:
+    """A saturated spot is flat, and so seems to peak at its rim. Its middle is what is meant."""
+    from scipy.ndimage import distance_transform_edt
+
+    flat = pixels == np.nanmax(pixels)
+    if flat.sum() < _FEWEST_FLAT or not flat[round(row), round(column)]:
+        return column, row
+    middles = local_peaks(distance_transform_edt(flat), _SMOOTHING)[:, :2]
+    return min(map(tuple, middles), key=partial(math.dist, (column, row)), default=(column, row))
 
 
 def _scale(pixels: Array) -> float:
