@@ -70,18 +70,16 @@ def step_through(table: Path) -> None:
     seconds: dict[bool, list[float]] = {True: [], False: []}
     for number in range(1, len(inspector.inspection.listed) + 1):
         settle()
-        start = time.thread_time()
+        start = time.perf_counter()
         inspector.grade("C")
         for _ in range(3):  # Delivers the deferred updates, and then the redraw.
             QApplication.processEvents()
-        seconds[session.ensemble is not None].append(time.thread_time() - start)
+        seconds[session.ensemble is not None].append(time.perf_counter() - start)
         if number in (100, 250, 500, 750, 1000):
             print(f"queue after {number}: {psutil.Process().memory_info().rss / _MEGABYTE:.0f} MB")
     for has_model, times in seconds.items():
         median, most = np.percentile(times, [50, 95])
-        print(
-            f"step to {'a' if has_model else 'no'} model: {median:.2f} CPU s, 95% under {most:.2f}"
-        )
+        print(f"step to {'a' if has_model else 'no'} model: {median:.2f} s, 95% under {most:.2f}")
     viewer.close()
 
 

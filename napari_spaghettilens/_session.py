@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from napari.components import ViewerModel
 from psygnal import Signal, SignalGroup
 
-from napari_spaghettilens._core.field import Field, carrier
+from napari_spaghettilens._core.field import Circle, Field, carrier, first_look, look_at
 from napari_spaghettilens._core.jobs import Jobs
 from napari_spaghettilens._core.keys import Keys
 from napari_spaghettilens._core.layers import OwnedLayers
@@ -124,11 +124,15 @@ class Session:
         diagram: Diagram | None = None,
         settings: Settings | None = None,
         ensemble: Ensemble | None = None,
+        *,
+        bands: bool = True,
+        look: Circle | None = None,
     ) -> None:
         """Put a lens in the window. Without an `ensemble` it is solved.
 
         With the present observation this is an edit, which can be undone. Another observation
-        gets layers in place of those that were loaded before, and starts a new history.
+        gets layers in place of those that were loaded before, and starts a new history. Without
+        `bands`, those that a colour composite hides get no layer, which is much quicker.
         """
         if ensemble is not None:
             diagram, settings = diagram or ensemble.diagram, settings or ensemble.settings
@@ -138,9 +142,16 @@ class Session:
             return
         self.observation, self._history, self.ensemble = observation, History(draft), None
         self._dragged = self._last_seen = None
-        self._field.show(observation, diagram)
+        self._field.show(observation, bands)
+        if look := look or first_look(observation, diagram):
+            look_at(self.viewer, *look)
         self.events.observation.emit()
         self._go_to(self._history, ensemble)
+
+    def show_bands(self, bands: bool) -> None:
+        """Add or drop the layers of a loaded observation's hidden bands."""
+        self._field.show(self.observation, bands)
+        self.events.observation.emit()
 
     def set_observation(self, observation: Observation | None) -> None:
         """Model in other images, whose layers the caller shows.

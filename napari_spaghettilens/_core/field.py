@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 # The first view of a lens reaches this many times as far as its outermost image.
 _MARGIN = 1.8
 
+# An x, a y and a radius, in arcsec.
+Circle = tuple[float, float, float]
+
 
 class Field:
     def __init__(self, session: "Session") -> None:
@@ -36,10 +39,12 @@ class Field:
         if session.observation is None:
             session.jobs.later(self._look)
 
-    def show(self, observation: Observation | None, diagram: Diagram | None) -> None:
-        """Give an observation layers of our own, in place of the last one's, and look at it."""
+    def show(self, observation: Observation | None, bands: bool) -> None:
+        """Give an observation layers of our own, in place of the last one's."""
         layers = self._session.layers
         layer_data = observation_layer_data(observation) if observation else []
+        if not bands:
+            layer_data = [each for each in layer_data if each[1]["visible"]]
         keys = [f"{DATA_PREFIX}{number}" for number in range(len(layer_data))]
         self._loading = True
         try:
@@ -48,11 +53,6 @@ class Field:
                 layers.put(key, data, afresh=True)
         finally:
             self._loading = False
-        if diagram is not None and diagram.all_images:
-            look_at(self._session.viewer, *diagram.centre, _MARGIN * image_radii(diagram).max())
-        elif observation is not None:
-            band = observation.sharpest
-            look_at(self._session.viewer, *band.middle, band.step * max(band.shape) / 2)
 
     def _inserted(self, event: Any) -> None:
         layer = event.value
@@ -82,6 +82,16 @@ class Field:
             self._session.set_observation(observation_in(self._session.viewer))
         except SpaghettiError as error:
             self._session.report(error)
+
+
+def first_look(observation: Observation | None, diagram: Diagram | None) -> Circle | None:
+    """The lens if it is marked, or else the whole image."""
+    if diagram is not None and diagram.all_images:
+        return *diagram.centre, _MARGIN * image_radii(diagram).max()
+    if observation is None:
+        return None
+    band = observation.sharpest
+    return *band.middle, band.step * max(band.shape) / 2
 
 
 def look_at(viewer: ViewerModel, x: float, y: float, radius: float) -> None:

@@ -66,7 +66,7 @@ class OwnedLayers:
             self.join(view, key)
         layer = self.get(key)
         if layer is not None and not _can_take(layer, data, options, kind):
-            options = {**options, "visible": layer.visible}
+            options = options if afresh else {**options, "visible": layer.visible}
             self.remove(key)
             layer = None
         if layer is None:
@@ -74,7 +74,7 @@ class OwnedLayers:
         else:
             if afresh:
                 self._looks[key] = {name: getattr(layer, name) for name in _LOOKS & options.keys()}
-                layer.visible = options.get("visible", True)
+                set_visible(layer, options.get("visible", True))
             self._update(key, layer, data, options, passing)
         return layer
 
@@ -125,7 +125,7 @@ class OwnedLayers:
         self._view = view
         for key in set().union(*self._views.values()):
             if (layer := self.get(key)) is not None:
-                layer.visible = key in self._views.get(view, ())
+                set_visible(layer, key in self._views.get(view, ()))
         self.view_changed.emit()
 
     def step_view(self, step: int = 1) -> None:
@@ -188,6 +188,12 @@ class OwnedLayers:
                 setattr(layer, name, value)
             if name in _LOOKS:
                 looks[name] = getattr(layer, name)
+
+
+def set_visible(layer: Layer, visible: bool) -> None:
+    """napari rebuilds its whole scene at each assignment, even of the same value."""
+    if layer.visible != visible:
+        layer.visible = visible
 
 
 def _overwrite(layer: Vectors, vectors: Array, colours: Any) -> None:

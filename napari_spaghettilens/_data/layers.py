@@ -11,7 +11,7 @@ from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
 
 from napari_spaghettilens._coordinates import ORIENTATION, UNITS, to_world_affine
-from napari_spaghettilens._core.layers import DATA_PREFIX, OWNED
+from napari_spaghettilens._core.layers import DATA_PREFIX, OWNED, set_visible
 from napari_spaghettilens._data import foreign
 from napari_spaghettilens._data.layer_data import (
     COLOUR,
@@ -110,7 +110,7 @@ def bring_forward(viewer: ViewerModel, observation: Observation) -> None:
             own[-1].visible = True
     for layer in image_layers(viewer):
         if shown_by(layer) and layer not in own:
-            layer.visible = False
+            set_visible(layer, False)
     images = image_layers(viewer)
     if own := own or [layer for layer in images if foreign.is_source_of(layer, observation)]:
         top = viewer.layers.index(own[-1])

@@ -158,11 +158,12 @@ class Keeper:
         self.changed.emit()
 
     def _announce(self) -> None:
-        """Opening a lens clears the panel's message, so this is said until the first edit."""
+        """Opening a lens clears the panel's message, so this is said again over the first lens."""
         session = self.session
         self._crashed &= bool(self.offered) and not session.can_undo
         if self._crashed and _CRASH not in session.message:
             session.say(f"{session.message} {_CRASH}".strip(), error=session.message_is_error)
+        self._crashed &= not session.sketch.marks
 
     def _field_changed(self) -> None:
         if not (self.session.can_undo and self.session.sketch.marks):

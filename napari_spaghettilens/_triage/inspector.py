@@ -7,7 +7,7 @@ from pathlib import Path
 
 from psygnal import Signal
 
-from napari_spaghettilens._core.field import look_at
+from napari_spaghettilens._core.field import Circle
 from napari_spaghettilens._session import Session
 from napari_spaghettilens._triage.supply import Supply
 from spaghettilens._archive.model import default_author
@@ -45,7 +45,7 @@ class Inspector:
             "Right": partial(self.step, 1),
             "Left": partial(self.step, -1),
         }
-        self._edited = False
+        self._edited = self._bands = False
         session.events.edited.connect(self._note_edit)
         session.events.closed.connect(self._end)
 
@@ -90,6 +90,11 @@ class Inspector:
 
     def set_pixel_scale(self, pixel_scale: float) -> None:
         self._move(lambda inspection: inspection.set_pixel_scale(pixel_scale))
+
+    def show_bands(self, bands: bool) -> None:
+        self._bands = bands
+        if self.shown and self._in_window():
+            self.session.show_bands(bands)
 
     def set_grader(self, grader: str) -> None:
         self.grader = grader
@@ -165,21 +170,13 @@ class Inspector:
         self.shown = display
         # A model that arrives late replaces no mark that the user has made meanwhile.
         if not already or (model and not self._edited and not session.sketch.marks):
-            session.load(display.observation, ensemble=model.ensemble if model else None)
+            ensemble = model.ensemble if model else None
+            look = _surroundings(display)
+            session.load(display.observation, ensemble=ensemble, bands=self._bands, look=look)
             candidate = display.candidate
             if model is None and candidate.z_lens and candidate.z_source:
                 session.amend(Sketch(z_lens=candidate.z_lens, redshifts=(candidate.z_source,)))
             self._edited = False
-            self._frame(display)
-
-    def _frame(self, display: Display) -> None:
-        """Show the surroundings too, and at one scale, so that candidates can be compared."""
-        if display.observation is not None and display.observation.scale_known:
-            band = display.observation.sharpest
-            radius = min(band.step * max(band.shape) / 2, _VIEW_RADIUS)
-            lens = display.model.ensemble.diagram if display.model else None
-            if lens is None or image_radii(lens).max() < 0.7 * radius:
-                look_at(self.session.viewer, *(lens.centre if lens else band.middle), radius)
 
     def _arrived(self, name: str) -> None:
         current = self.inspection and self.inspection.current
@@ -226,6 +223,18 @@ class Inspector:
         for signal in (self.changed, self.leaving, self.note_wanted):
             signal.disconnect()
         del _inspectors[self.session]
+
+
+def _surroundings(display: Display) -> Circle | None:
+    """A view at one scale for all, so that candidates can be compared, if the lens fits in it."""
+    if display.observation is None or not display.observation.scale_known:
+        return None
+    band = display.observation.sharpest
+    radius = min(band.step * max(band.shape) / 2, _VIEW_RADIUS)
+    if display.model is None:
+        return *band.middle, radius
+    lens = display.model.ensemble.diagram
+    return (*lens.centre, radius) if image_radii(lens).max() < 0.7 * radius else None
 
 
 _inspectors: dict[Session, Inspector] = {}

@@ -49,6 +49,10 @@ class QueuePanel(Stack):
             text="Model the whole queue",
             tooltip="Keep modelling beyond the next 30, so that all can be sorted by score.",
         )
+        self.bands = CheckBox(
+            text="A layer for each band",
+            tooltip="Beside the colour composite. Every step then takes longer.",
+        )
         self.scale = button("Give the pixel scale…", "For images with no WCS.", self._ask_scale)
         super().__init__(
             self.title,
@@ -60,6 +64,7 @@ class QueuePanel(Stack):
             row(self.order, self.filter),
             column(self.least_score, self.grader, labels=True),
             self.model_all,
+            self.bands,
             row(
                 button("Export…", "Write a table of grades, scores and models.", self._export),
                 button("Close", "Leave the queue. All is saved.", inspector.close),
@@ -131,13 +136,12 @@ class QueuePanel(Stack):
         inspector = self._inspector
         for widget in (self.order, self.filter, self.least_score):
             widget.changed.connect(self._set_view)
-        for choice in (self.order, self.filter, self.model_all):
+        for choice in (self.order, self.filter, self.model_all, self.bands):
             choice.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.least_score.native.setKeyboardTracking(False)
         self.note.native.editingFinished.connect(self._keep_note)
         self.grader.native.editingFinished.connect(self._keep_grader)
-        for line in (self.note, self.grader):
-            line.native.returnPressed.connect(line.native.clearFocus)
+        self.bands.changed.connect(inspector.show_bands)
         self.model_all.changed.connect(self._set_model_all)
         inspector.leaving.connect(self._keep_note)
         inspector.note_wanted.connect(lambda: self.note.native.setFocus())

@@ -1,14 +1,22 @@
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from astropy.table import Table
+from qtpy.QtCore import Qt
 
+from napari_spaghettilens._data.layers import layers_of
+from napari_spaghettilens._launch import show_panel
+from napari_spaghettilens._panel.panel import Panel
 from napari_spaghettilens._triage.inspector import inspector_of
 from napari_spaghettilens._triage.section import TriageSection, first_model
+from spaghettilens import sample_path
 from spaghettilens._archive.files import load_model
 from spaghettilens._formats.images import read_observation
 from spaghettilens._markup.sketch import Sketch, with_positions
 from spaghettilens._triage.grades import GradeBook
+from tests.plugin.gestures import child
 from tests.triage.pictures import RADIUS, cross, lone_galaxy, write_image
 
 
@@ -103,3 +111,28 @@ def test_grading_revising_resuming_and_exporting(live_session, settle, folder, t
     press(session, "B")
     assert inspector.inspection.opinion(inspector.inspection.current).grade == ""
     assert session.observation.name == "c2"
+
+
+def test_enter_ends_a_note_without_solving_and_bands_come_on_request(
+    window, settle, qtbot, tmp_path
+):
+    session = show_panel(window)
+    panel = child(window, lambda widget: isinstance(widget, Panel))
+    panel.unfold("Triage")
+    queue = panel.sections["Triage"].content.queue
+    inspector = inspector_of(session)
+    inspector.open([Path(shutil.copy(sample_path().with_suffix(".fits"), tmp_path))])
+    settle(session)
+    shown = session.ensemble
+    press(session, "D")
+    qtbot.keyClicks(queue.note.native, "arc")
+    qtbot.keyClick(queue.note.native, Qt.Key.Key_Return)
+    assert session.ensemble is shown is not None
+    assert inspector.inspection.opinion(inspector.inspection.current).note == "arc"
+
+    for wanted, count in ((False, 1), (True, 4), (False, 1)):
+        queue.bands.value = wanted
+        settle(session)
+        layers = layers_of(window, session.observation)
+        assert [layer.rgb for layer in layers if layer.visible] == [True]
+        assert (len(layers), session.ensemble) == (count, shown)

@@ -92,7 +92,8 @@ def first_model(
     if evidence is not None and score.worth_solving:
         for diagram in plausible_diagrams(finding, evidence):
             progress(0.7)
-            if first_problem(diagram):
+            seen = [i for i in diagram.images if any(b.covers(i.x, i.y) for b in observation.bands)]
+            if len(seen) < 2 or first_problem(diagram):
                 continue
             diagram = replace(diagram, name=observation.name, z_lens=z_lens, z_source=z_source)
             with suppress(NoModelError):
