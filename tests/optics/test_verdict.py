@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spaghettilens._markup.diagram import Diagram
+from spaghettilens._markup.diagram import Diagram, Image
 from spaghettilens._mass.solver import solve
 from spaghettilens._optics.verdict import judge
 from spaghettilens._settings import Settings
@@ -52,3 +52,11 @@ def test_three_marks_may_lack_one_image():
     assert verdict.sound
     [extra] = verdict.extra_images
     assert (extra.x, extra.y) == pytest.approx((missed.x, missed.y), abs=0.2)
+
+
+def test_published_labels_stand_where_an_unmarked_neighbour_leaves_none_likely():
+    marks = [(2.27, 0.28, "minimum"), (-0.96, -0.11, "minimum")]
+    marks += [(-0.7, -0.51, "saddle"), (-0.68, 0.45, "saddle")]
+    rxj0911 = Diagram((0, 0), [Image(*mark) for mark in marks])
+    assert "other kinds" not in judge(solve(rxj0911)).sentence
+    assert "other kinds" in judge(solve(swapped(PG1115))).sentence

@@ -130,7 +130,12 @@ def better_diagram(diagram: Diagram, settings: Settings = _DEFAULTS) -> Labellin
     """A much likelier labelling of the main source's images, if there is one."""
     ranked = free_ranking(diagram, settings)
     own = sum(option.probability for option in ranked if option.diagram.images == diagram.images)
-    return ranked[0] if ranked and ranked[0].probability > _QUESTIONING_ODDS * own else None
+    if not ranked or ranked[0].probability <= _QUESTIONING_ODDS * own:
+        return None
+    # Where no kinds stand out, the smooth lens fits none, and is no judge of the user's.
+    kinds = set(ranked[0].diagram.images)
+    agreed = sum(option.probability for option in ranked if set(option.diagram.images) == kinds)
+    return ranked[0] if agreed > 0.5 else None
 
 
 def propose_centre(images: Sequence[Image]) -> Point:
