@@ -17,6 +17,7 @@ from spaghettilens._figures.style import GUIDE, MARKS, SADDLE_CONTOUR, plain_lab
 from spaghettilens._imaging.blank import blank_square
 from spaghettilens._imaging.colour import colour_composite
 from spaghettilens._imaging.observation import Observation
+from spaghettilens._imaging.stretch import display_stretch
 from spaghettilens._markup.diagram import Diagram, Point, image_radii
 from spaghettilens._mass.ensemble import Ensemble
 from spaghettilens._optics.curves import arrival_contours, critical_curves, kappa_contours
@@ -152,7 +153,9 @@ def _draw_critical(sky: Sky, ensemble: Ensemble) -> None:
 
 def _draw_fit(model: Sky, residuals: Sky, fit: "BandFit") -> None:
     model.axes.set_facecolor("black")
-    model.image(np.sqrt(np.maximum(fit.lensed_light, 0)), fit.band.affine, cmap="gray")
+    # Stretched like the arcs in the data, so that a quasar does not hide its host.
+    shades = display_stretch(fit.band.data - fit.lens_light).apply(fit.lensed_light)
+    model.image(shades, fit.band.affine, cmap="gray", vmin=0, vmax=1)
     model.title(f"Synthetic image in {fit.band.name}")
     residuals.image(fit.residuals, fit.band.affine, cmap="RdBu_r", vmin=-5, vmax=5)
     residuals.title("Residuals, from -5σ (blue) to 5σ (red)")
