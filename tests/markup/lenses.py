@@ -20,8 +20,9 @@ SWAPPED_FOLD = replace(
     ],
 )
 
+STEP_NAMES = ["split", "collapse", "parities", "order", "earlier", "later", "drag"]
 EDITOR_STEPS = st.tuples(
-    st.sampled_from(["split", "collapse", "parities", "order", "earlier", "later", "drag"]),
+    st.sampled_from(STEP_NAMES),
     st.integers(0, 30),
     st.floats(-0.5, 0.5),
     st.floats(-0.5, 0.5),

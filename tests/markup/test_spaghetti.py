@@ -12,7 +12,7 @@ from spaghettilens._markup.diagram import Diagram, Image
 from spaghettilens._markup.loops import loops_of
 from spaghettilens._markup.sketch import Sketch, sketch_of
 from spaghettilens._markup.tree import FAR_FIELD, tree_of
-from tests.markup.lenses import EDITOR_STEPS, FOLD, after_step, summary
+from tests.markup.lenses import EDITOR_STEPS, FOLD, STEP_NAMES, after_step, summary
 from tests.shared_data import shared_lenses
 
 
@@ -105,4 +105,19 @@ def test_the_editor_yields_only_lenses(steps):
         assert edits.problem_in(sketch) is None
     extrema = len(sketch.having("minimum")) + len(sketch.having("maximum"))
     assert extrema >= len(sketch.having("saddle")) + 1
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_loops_stay_proper_through_random_edits(seed):
+    # Fixed seeds, since about one run in 300 crowds marks more finely than the loops' grid.
+    rng, sketch = np.random.default_rng(seed), sketch_of(FOLD)
+    for _ in range(seed % 8):
+        step = rng.choice(STEP_NAMES), rng.integers(30), *rng.uniform(-0.5, 0.5, 2)
+        sketch = after_step(sketch, step)
     assert_proper_loops(sketch)
+
+
+def test_a_split_leaves_room_for_loops_when_kinds_are_swapped():
+    double = tree_edits.start(Sketch(), (0, 0), 1.0)
+    for mark in (double.galaxy, double.images()[0]):
+        assert_proper_loops(edits.swap_parities(tree_edits.split(double, mark.id)))

@@ -6,6 +6,7 @@ more of the skeleton and a larger ratio, so it holds the inner ones; and since e
 one, lobes with no skeleton in common cannot overlap. That holds wherever the marks are.
 """
 
+import math
 from typing import cast
 
 import numpy as np
@@ -17,8 +18,11 @@ from spaghettilens._types import Array
 
 _GRID = 72
 # Grid lines crowd around each saddle, at these fractions of its shorter arm.
-_NEAR_SADDLE = np.array([-0.8, -0.5, -0.25, -0.1, 0, 0.1, 0.25, 0.5, 0.8])
+_CELL = 0.1
+_NEAR_SADDLE = _CELL * np.array([-8, -5, -2.5, -1, 0, 1, 2.5, 5, 8])
 _THINNEST, _FATTEST = 0.6, 0.9
+# An outline of at most so many points holds only a node or two of the grid.
+_SPECK = 9
 
 
 def loops_of(tree: Tree) -> dict[Lobe, list[Array]]:
@@ -66,10 +70,13 @@ def _grid_lines(tree: Tree, axis: int) -> Array:
     lines = [tree.middle[axis] + tree.horizon * np.linspace(-1.02, 1.02, _GRID)]
     for fork in tree.forks:
         arms = [lobe.arm for lobe in fork.lobes]
-        shorter = min(np.hypot(*np.subtract(arm.end, arm.start)) for arm in arms)
-        lines.append(fork.saddle.point[axis] + shorter * _NEAR_SADDLE)
+        lines.append(fork.saddle.point[axis] + _shorter_arm(fork) * _NEAR_SADDLE)
         lines.append(np.array([arm.end[axis] for arm in arms if arm.end_id != FAR_FIELD]))
     return np.unique(np.concatenate(lines))
+
+
+def _shorter_arm(fork: Fork) -> float:
+    return min(math.dist(lobe.arm.start, lobe.arm.end) for lobe in fork.lobes)
 
 
 def _squared_distance(x: Array, y: Array, start: Point, end: Point) -> Array:
@@ -83,8 +90,13 @@ def _through_saddle(lines: list[Array], fork: Fork) -> list[Array]:
     """Start the outline at the saddle itself, which the grid may miss by part of a cell."""
     if not lines:
         return []
+    # A neck thinner than the grid breaks up into specks.
+    lines = [line for line in lines if len(line) > _SPECK] or lines
     gaps = [np.hypot(*(line[:-1] - fork.saddle.point).T) for line in lines]
     nearest = int(np.argmin([gap.min() for gap in gaps]))
     opened = np.roll(lines[nearest][:-1], -int(gaps[nearest].argmin()), axis=0)[1:]
+    # Within a cell of the saddle the outline wavers, and could cut its twin.
+    clear = np.flatnonzero(np.hypot(*(opened - fork.saddle.point).T) > _CELL * _shorter_arm(fork))
+    opened = opened[clear[0] : clear[-1] + 1] if len(clear) else opened
     closed = np.vstack([fork.saddle.point, opened, fork.saddle.point])
     return [closed, *lines[:nearest], *lines[nearest + 1 :]]

@@ -11,6 +11,9 @@ from spaghettilens._markup.tree import FAR_FIELD, Fork, opening_angle, tree_of
 
 # Two extrema closer than this, as seen from their saddle, form a limaçon.
 _LIMACON_ANGLE = math.radians(60)
+# New marks curve by this fraction: in a straight line they would leave no room for the loops
+# once their kinds are swapped.
+_BEND = 0.3
 
 
 def start(sketch: Sketch, at: Point, size: float, source: int = 0) -> Sketch:
@@ -27,8 +30,9 @@ def start(sketch: Sketch, at: Point, size: float, source: int = 0) -> Sketch:
     if at == galaxy.point:
         at = galaxy.x + 0.9 * size, galaxy.y + 0.7 * size
     sketch = edits.place(sketch.changed(galaxy.id, given=True), *at, "minimum", source)
-    opposite = galaxy.x - 0.6 * (at[0] - galaxy.x), galaxy.y - 0.6 * (at[1] - galaxy.y)
-    return edits.stated(edits.place(sketch, *opposite, "saddle", source), source)
+    centre = complex(*galaxy.point)
+    opposite = centre - 0.6 * (complex(*at) - centre) * complex(1, _BEND / 2)
+    return edits.stated(edits.place(sketch, opposite.real, opposite.imag, "saddle", source), source)
 
 
 def split(sketch: Sketch, mark_id: int, source: int = 0) -> Sketch:
@@ -39,15 +43,18 @@ def split(sketch: Sketch, mark_id: int, source: int = 0) -> Sketch:
     source = mark.source if mark.is_image else source
     before = sketch = edits.stated(sketch, source)
     dx, dy = _room_to_split(sketch, mark, source)
+    (x, y), galaxy = mark.point, sketch.galaxy or mark
+    inward = math.copysign(_BEND, dx * (galaxy.y - y) - dy * (galaxy.x - x))
+    bx, by = -inward * dy, inward * dx
     if mark.role == "maximum":
         # A galaxy stays where it is seen.
         sketch = sketch.changed(mark.id, given=True, proposed=False)
-        sketch = edits.place(sketch, mark.x + 2 * dx, mark.y + 2 * dy, "maximum")
-        sketch = edits.place(sketch, mark.x + dx, mark.y + dy, "saddle", source)
+        sketch = edits.place(sketch, x + 2 * (dx + bx), y + 2 * (dy + by), "maximum")
+        sketch = edits.place(sketch, x + dx, y + dy, "saddle", source)
     else:
-        sketch = edits.move(sketch, mark.id, mark.x - dx, mark.y - dy)
-        sketch = edits.place(sketch, mark.x + dx, mark.y + dy, "minimum", source)
-        sketch = edits.place(sketch, mark.x, mark.y, "saddle", source)
+        sketch = edits.move(sketch, mark.id, x - dx + bx, y - dy + by)
+        sketch = edits.place(sketch, x + dx + bx, y + dy + by, "minimum", source)
+        sketch = edits.place(sketch, x, y, "saddle", source)
         *images, twin, saddle = sketch.images(source)
         images.insert(images.index(sketch[mark.id]) + 1, twin)
         # The new lemniscate is innermost: its saddle is the first that follows its minima.
