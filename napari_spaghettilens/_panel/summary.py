@@ -22,6 +22,7 @@ _GOOD, _DOUBTFUL, _BAD = ("#6fd6a8", "#00613f"), ("#f2c14e", "#7a4a00"), ("#ff93
 _RESERVED_LINES = 10
 _FEWEST_EFFECTIVE = 30
 _UNSURE = 0.4
+_UNBROKEN = str.maketrans({" ": "\N{NO-BREAK SPACE}", "/": "/\N{WORD JOINER}"})
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -95,7 +96,7 @@ class Summary(Stack):
         ]
         if physical.hubble_constant is not None:
             lines.append(f"H₀ {_text(physical.hubble_constant)} km/s/Mpc")
-        return ",  ".join(line.replace(" ", "\N{NO-BREAK SPACE}") for line in lines)
+        return ",  ".join(line.translate(_UNBROKEN) for line in lines)
 
     def _doubts(self) -> list[str]:
         ensemble, better, ranking = (

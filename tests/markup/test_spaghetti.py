@@ -109,7 +109,7 @@ def test_the_editor_yields_only_lenses(steps):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_loops_stay_proper_through_random_edits(seed):
-    # Fixed seeds, since about one run in 300 crowds marks more finely than the loops' grid.
+    # Fixed seeds, since about one run in 130 crowds marks more finely than the loops' grid.
     rng, sketch = np.random.default_rng(seed), sketch_of(FOLD)
     for _ in range(seed % 8):
         step = rng.choice(STEP_NAMES), rng.integers(30), *rng.uniform(-0.5, 0.5, 2)

@@ -13,7 +13,7 @@ from spaghettilens._markup.tree import FAR_FIELD, Fork, opening_angle, tree_of
 _LIMACON_ANGLE = math.radians(60)
 # New marks curve by this fraction: in a straight line they would leave no room for the loops
 # once their kinds are swapped.
-_BEND = 0.3
+_BEND = 0.15
 
 
 def start(sketch: Sketch, at: Point, size: float, source: int = 0) -> Sketch:
