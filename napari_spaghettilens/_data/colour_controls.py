@@ -6,6 +6,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider
 from qtpy.QtWidgets import QSizePolicy
 
+from napari_spaghettilens._core.layers import set_visible
 from napari_spaghettilens._data.layer_data import (
     COLOUR,
     DIFFERENCE,
@@ -114,7 +115,7 @@ class ColourControls:
 
     def _draw(self, view: str, make: Callable[[Observation], LayerData]) -> None:
         def show(layer_data: LayerData) -> None:
-            show_view(self._session.viewer, layer_data).visible = True
+            set_visible(show_view(self._session.viewer, layer_data), True)
 
         if not self._following:
             self._run(view, make, show)

@@ -171,7 +171,7 @@ def _latest(viewer: ViewerModel) -> Observation | None:
         for layer in layers_of(viewer, joined):
             shown = layer.metadata[SHOWN]
             layer.name = layer_name(shown)
-            layer.visible = shown.band is not None and shows_first(joined, shown.band)
+            set_visible(layer, shown.band is not None and shows_first(joined, shown.band))
         show_view(viewer, colour_layer_data(joined))
     return max(observations, key=_turns.__getitem__, default=None)
 

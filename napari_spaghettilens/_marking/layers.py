@@ -8,7 +8,7 @@ from napari.layers import Shapes
 
 from napari_spaghettilens._coordinates import from_world, to_world
 from napari_spaghettilens._core.compiling import load_kernels
-from napari_spaghettilens._core.layers import OWNED
+from napari_spaghettilens._core.layers import OWNED, set_visible
 from napari_spaghettilens._core.theme import is_light
 from napari_spaghettilens._data.layers import layers_of
 from napari_spaghettilens._marking.symbols import MARK_PIXELS, STYLES, empty_layer, warm_up_shapes
@@ -198,7 +198,8 @@ class MarkLayers:
             shown = [image for image in data if image.visible]
             layer = shown[-1] if shown else session.layers.get(LOOPS)
         if layer is not None:
-            selection.active, layer.mode, layer.visible = layer, "pan_zoom", True
+            selection.active, layer.mode = layer, "pan_zoom"
+            set_visible(layer, True)
         self._draw_soon()
 
     def _take_layer_tool(self, event: Any) -> None:

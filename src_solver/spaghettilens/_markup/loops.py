@@ -17,7 +17,7 @@ from spaghettilens._markup.tree import FAR_FIELD, Arm, Fork, Lobe, Tree
 from spaghettilens._types import Array
 
 _GRID = 72
-# Grid lines crowd around each saddle, at these fractions of its shorter arm.
+# Grid lines crowd around each saddle. The finest cell is this fraction of its shorter arm.
 _CELL = 0.1
 _NEAR_SADDLE = _CELL * np.array([-8, -5, -2.5, -1, 0, 1, 2.5, 5, 8])
 _THINNEST, _FATTEST = 0.6, 0.9
