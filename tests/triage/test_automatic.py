@@ -122,3 +122,8 @@ def test_a_blank_band_is_passed_over_and_the_work_can_be_cancelled():
 def test_real_lenses(name, radius):
     found = first_model(read_observation(shared("cutouts", name)))
     assert found.ensemble.einstein_radius.median == pytest.approx(radius, rel=0.08)
+
+
+def test_a_model_needs_two_images_on_the_data():
+    # In this small radio map, the best lens puts one of its two images beyond the edge.
+    assert first_model(read_observation(shared("cutouts", "B0218+357"))).ensemble is None
